@@ -1,0 +1,49 @@
+"""A router emulator for QoS routing and advance bandwidth reservation.
+
+The public names are imported on first use, so that a command pays only for what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from routerd.client.asynchronous import Client
+    from routerd.client.blocking import BlockingClient
+    from routerd.formats.load import load_topology
+    from routerd.lab.lab import Lab
+    from routerd.model.errors import (
+        InputError,
+        NotConvergedError,
+        RequestError,
+        RouterdError,
+        UnreachableError,
+    )
+    from routerd.model.topology import Topology
+
+__version__ = "0.1.0"
+__all__ = [
+    "BlockingClient",
+    "Client",
+    "InputError",
+    "Lab",
+    "NotConvergedError",
+    "RequestError",
+    "RouterdError",
+    "Topology",
+    "UnreachableError",
+    "load_topology",
+]
+
+_HOMES = {
+    "BlockingClient": "client.blocking",
+    "Client": "client.asynchronous",
+    "Lab": "lab.lab",
+    "Topology": "model.topology",
+    "load_topology": "formats.load",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'routerd' has no attribute {name!r}")
+    return getattr(import_module(f"routerd.{_HOMES.get(name, 'model.errors')}"), name)

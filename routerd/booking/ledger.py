@@ -1,0 +1,145 @@
+"""Every claim on this router's outgoing links, from admission to release.
+
+A claim starts tentative: in memory only, and gone unless confirmed in time. It keeps rivals out,
+but tables and probes see firm claims alone. So an attempt that fails costs SSM nothing, and no
+request is refused on account of one.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from routerd.booking.calendar import Calendar
+from routerd.model.config import LinkConfig
+from routerd.model.errors import RequestError, StoreError
+from routerd.model.records import Claim
+from routerd.model.spans import FOREVER, subtract, union
+from routerd.model.timeline import Step
+from routerd.model.units import format_bandwidth
+from routerd.runtime.runtime import KEEP_PAST_SECONDS, Runtime
+
+Version = tuple[str, int]
+"""A booking's id and one of its versions."""
+
+Listener = Callable[[str, int, int], None]
+"""Is given a link, a start and an end."""
+
+
+class Ledger:
+    def __init__(self, runtime: Runtime, links: list[LinkConfig], stored: list[Claim]) -> None:
+        self._runtime = runtime
+        self.firm = {link.id: Calendar(link.capacity()) for link in links}
+        self.claimed = {link.id: Calendar(link.capacity()) for link in links}
+        """Firm and tentative claims together."""
+        self._firm_claims: dict[Version, list[Claim]] = {}
+        self._tentative_claims: dict[Version, list[Claim]] = {}
+        self.on_change: list[Listener] = []
+        self.on_freed: list[Listener] = []
+        self._restore(stored)
+
+    @property
+    def idle(self) -> bool:
+        return not self._tentative_claims
+
+    def free(self, link_id: str, start: int, end: int) -> list[Step]:
+        return self.firm[link_id].free.steps(start, end)
+
+    def admit(self, claim: Claim) -> bool:
+        if not self.claimed[claim.link].admits(claim):
+            return False
+        self.claimed[claim.link].add(claim)
+        version = claim.booking, claim.version
+        self._tentative_claims.setdefault(version, []).append(claim)
+        # The source waits one timeout for each of its two round trips, and then has given up.
+        lapse_seconds = 2 * self._runtime.settings.signal_seconds
+        self._runtime.later(version, lapse_seconds, partial(self.drop_tentative, version))
+        return True
+
+    def confirm(self, version: Version, link_id: str, start: int, end: int) -> bool:
+        """Makes a span firm. It never admits: so a late one cannot undo a release."""
+
+        def inside(claims: dict[Version, list[Claim]]) -> list[Claim]:
+            on_link = (claim for claim in claims.get(version, ()) if claim.link == link_id)
+            return [claim for claim in on_link if claim.start < end and start < claim.end]
+
+        tentative = inside(self._tentative_claims)
+        held = union((claim.start, claim.end) for claim in tentative + inside(self._firm_claims))
+        if subtract([(start, end)], held):
+            return False
+        for claim in tentative:
+            _discard(self._tentative_claims, claim)
+            self._add_firm(claim)
+            self._runtime.save(claim)
+        if version not in self._tentative_claims:
+            self._runtime.timers.cancel(version)
+        return True
+
+    def drop_tentative(self, version: Version) -> None:
+        self._runtime.timers.cancel(version)
+        for claim in self._tentative_claims.pop(version, ()):
+            self.claimed[claim.link].remove(claim)
+
+    def release(self, version: Version) -> None:
+        self.drop_tentative(version)
+        for claim in list(self._firm_claims.get(version, ())):
+            self._remove_firm(claim)
+            _tell(self.on_freed, claim.link, claim.start, claim.end)
+
+    def resize(self, link: LinkConfig) -> None:
+        """Gives a link the capacity that `link` describes, unless its claims would not fit."""
+        claimed = _calendar_of(link, self.claimed[link.id])
+        if (excess := -claimed.free.lowest(self._runtime.second)) > 0:
+            raise RequestError(
+                "conflict",
+                f"the bookings on {link.id} need {format_bandwidth(link.bandwidth + excess)}; "
+                "cancel some first",
+            )
+        self.claimed[link.id] = claimed
+        self.firm[link.id] = _calendar_of(link, self.firm[link.id])
+        _tell([*self.on_change, *self.on_freed], link.id, 0, FOREVER)
+
+    def _restore(self, stored: list[Claim]) -> None:
+        for claim in stored:
+            if claim.link in self.firm:
+                self.claimed[claim.link].add(claim)
+                self._add_firm(claim)
+            elif claim.end <= self._runtime.second:
+                self._runtime.erase(claim)
+            else:
+                raise StoreError(f"it holds bookings on link {claim.link!r}, which is gone")
+        for link_id, calendar in self.firm.items():
+            if calendar.free.lowest(self._runtime.second) < 0:
+                raise StoreError(f"it holds more bookings than link {link_id!r} now has room for")
+
+    def _add_firm(self, claim: Claim) -> None:
+        self._firm_claims.setdefault((claim.booking, claim.version), []).append(claim)
+        self.firm[claim.link].add(claim)
+        expiry = claim.end + KEEP_PAST_SECONDS
+        self._runtime.alarms.set(claim, expiry, partial(self._remove_firm, claim))
+        _tell(self.on_change, claim.link, claim.start, claim.end)
+
+    def _remove_firm(self, claim: Claim) -> None:
+        _discard(self._firm_claims, claim)
+        self.firm[claim.link].remove(claim)
+        self.claimed[claim.link].remove(claim)
+        self._runtime.alarms.cancel(claim)
+        self._runtime.erase(claim)
+        _tell(self.on_change, claim.link, claim.start, claim.end)
+
+
+def _calendar_of(link: LinkConfig, claims: Iterable[Claim]) -> Calendar:
+    calendar = Calendar(link.capacity())
+    for claim in claims:
+        calendar.add(claim)
+    return calendar
+
+
+def _discard(claims: dict[Version, list[Claim]], claim: Claim) -> None:
+    version = claim.booking, claim.version
+    claims[version].remove(claim)
+    if not claims[version]:
+        del claims[version]
+
+
+def _tell(listeners: list[Listener], link_id: str, start: int, end: int) -> None:
+    for listener in listeners:
+        listener(link_id, start, end)

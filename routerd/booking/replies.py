@@ -1,0 +1,44 @@
+"""Carries replies back along their trails, and at the source to whoever waits for them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from routerd.routing.neighbors import Neighbors
+from routerd.runtime.runtime import Runtime
+from routerd.runtime.tasks import Mailbox
+from routerd.wire.messages import Changed, Released, Reply
+
+
+class Replies:
+    def __init__(self, runtime: Runtime, neighbors: Neighbors) -> None:
+        self._runtime = runtime
+        self._neighbors = neighbors
+        self._mailboxes: dict[int, Mailbox[Reply]] = {}
+        self.unawaited: dict[type, Callable[[Any], None]] = {}
+        """Who gets each kind of reply when no task waits for it. Other kinds are dropped."""
+
+    def send(self, reply: Reply) -> None:
+        if reply.trail:
+            self._neighbors.send(reply.trail[-1], reply._replace(trail=reply.trail[:-1]))
+        else:
+            self._runtime.soon(partial(self._deliver, reply))
+
+    @contextmanager
+    def mailbox(self, version: int) -> Iterator[Mailbox[Reply]]:
+        """Collects the replies about one version of a booking, or one search."""
+        mailbox = self._mailboxes[version] = Mailbox()
+        try:
+            yield mailbox
+        finally:
+            del self._mailboxes[version]
+            # A link's failure can arrive in the same turn as the last good news.
+            for reply in mailbox.items:
+                self.send(reply)
+
+    def _deliver(self, reply: Reply) -> None:
+        if not isinstance(reply, Changed | Released) and reply.version in self._mailboxes:
+            self._mailboxes[reply.version].put(reply)
+        elif handler := self.unawaited.get(type(reply)):
+            handler(reply)

@@ -1,0 +1,1 @@
+"""Clients of a router's socket, for asyncio and for blocking code."""

@@ -1,0 +1,1 @@
+"""The shell that runs a router on uvloop, real sockets and SQLite."""

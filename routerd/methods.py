@@ -1,0 +1,187 @@
+"""The methods of the client socket that the core answers. docs/protocol.md describes each."""
+
+from collections.abc import Callable
+from typing import Any
+
+from routerd.booking.ledger import Ledger
+from routerd.booking.service import BookingService
+from routerd.model import requests
+from routerd.model.errors import RequestError, suggestion
+from routerd.model.records import fields_of
+from routerd.model.spans import FOREVER
+from routerd.model.timeline import Step, Timeline
+from routerd.routing.link_changes import LinkChanges
+from routerd.routing.neighbors import Adjacency, Neighbors
+from routerd.routing.ssm import Ssm
+from routerd.runtime.io import Call
+from routerd.runtime.runtime import Runtime
+
+Json = dict[str, Any]
+
+
+class Methods:
+    def __init__(
+        self,
+        runtime: Runtime,
+        neighbors: Neighbors,
+        link_changes: LinkChanges,
+        ssm: Ssm,
+        ledger: Ledger,
+        booking: BookingService,
+    ) -> None:
+        self._runtime = runtime
+        self._neighbors = neighbors
+        self._link_changes = link_changes
+        self._ssm = ssm
+        self._ledger = ledger
+        self._booking = booking
+        self._immediate: dict[str, tuple[type[requests.Params], Callable[[Any], Any]]] = {
+            "get": (requests.ById, lambda by: booking.registry.get(by.id).describe()),
+            "bookings": (requests.BookingFilter, self._bookings),
+            "availability": (requests.ByDestination, self._availability),
+            "routes": (requests.AnyDestination, self._routes),
+            "calendar": (requests.Params, lambda _: self._calendar()),
+            "status": (requests.Params, lambda _: self.status()),
+            "dump": (requests.Params, lambda _: self.dump()),
+            "set_link": (requests.LinkUpdate, self._set_link),
+        }
+
+    def call(self, call: Call) -> None:
+        ticket, method, params = call
+        try:
+            if method == "reserve":
+                request = requests.parse_params(requests.Request, params)
+                self._booking.admission.reserve(ticket, request)
+            elif method == "cancel":
+                booking_id = requests.parse_params(requests.ById, params).id
+                self._booking.registry.cancel(ticket, booking_id)
+            elif method in self._immediate:
+                shape, handler = self._immediate[method]
+                self._runtime.answer(ticket, handler(requests.parse_params(shape, params)))
+            else:
+                hint = suggestion(method, ["reserve", "cancel", "subscribe", *self._immediate])
+                raise RequestError("invalid", f"method: there is no {method!r:.60}{hint}")
+        except RequestError as error:
+            self._runtime.answer(ticket, error)
+
+    def link(self, link_id: str) -> Adjacency:
+        if link_id not in self._neighbors.links:
+            hint = suggestion(link_id, self._neighbors.links)
+            raise RequestError("not_found", f"{self._runtime.name} has no link {link_id!r}{hint}")
+        return self._neighbors.links[link_id]
+
+    def busy_with(self) -> list[str]:
+        parts = {
+            "routing": self._ssm.idle,
+            "requests": self._booking.admission.idle,
+            "repairs": self._booking.repair.idle,
+            "releases": self._booking.releases.idle,
+            "tentative claims": self._ledger.idle,
+        }
+        return [name for name, idle in parts.items() if not idle]
+
+    def status(self) -> Json:
+        return {
+            "name": self._runtime.name,
+            "time": self._runtime.now.wall,
+            "busy": self.busy_with(),
+            "changed_at": self._runtime.changed_at,
+            "table_changes": self._ssm.changes,
+            "messages": self._neighbors.messages_sent,
+            "slots": len(self._ssm.table),
+            "links": {
+                link.id: {
+                    "neighbor": link.config.neighbor,
+                    "up": link.up,
+                    "session": link.session,
+                    "sent": link.sent,
+                    "received": link.received,
+                    **link.config.describe(),
+                }
+                for link in self._neighbors.links.values()
+            },
+        }
+
+    def dump(self) -> Json:
+        """All that a central check needs, as of now."""
+        now, routes = self._runtime.second, self._ssm.routes
+        return {
+            "name": self._runtime.name,
+            "time": now,
+            "links": {
+                link.id: {
+                    "neighbor": link.config.neighbor,
+                    "up": link.up,
+                    "capacity": link.config.capacity().steps(now),
+                    "free": self._ledger.free(link.id, now, FOREVER),
+                    "claims": [fields_of(claim) for claim in self._ledger.claimed[link.id]],
+                }
+                for link in self._neighbors.links.values()
+            },
+            "routes": {name: routes.towards(name, now) for name in routes.destinations},
+            "bookings": [
+                booking.describe() | {"version": booking.version}
+                for booking in self._booking.registry.bookings.values()
+                if booking.is_open
+            ],
+            "releases": [fields_of(release) for release in self._booking.releases.pending()],
+        }
+
+    def _bookings(self, wanted: requests.BookingFilter) -> list[Json]:
+        bookings = self._booking.registry.bookings.values()
+        return [
+            booking.describe()
+            for booking in sorted(bookings, key=lambda booking: (booking.start, booking.id))
+            if wanted.state in (None, booking.state)
+            and wanted.destination in (None, booking.destination)
+        ]
+
+    def _availability(self, wanted: requests.ByDestination) -> list[Json]:
+        self._check_remote(wanted.destination)
+        widths = Timeline(0)
+        for route in self._ssm.routes.towards(wanted.destination, self._runtime.second):
+            widths.add(route.start, route.end, route.bandwidth)
+        return [_slot(step) for step in widths.steps(self._runtime.second)]
+
+    def _routes(self, wanted: requests.AnyDestination) -> Json:
+        if wanted.destination is None:
+            return {name: self._tables(name) for name in sorted(self._ssm.routes.destinations)}
+        self._check_remote(wanted.destination)
+        return self._tables(wanted.destination)
+
+    def _tables(self, destination: str) -> Json:
+        next_hops = {link.id: link.config.neighbor for link in self._neighbors.links.values()}
+        ssm = [
+            _slot(route[:3]) | {"next_hop": next_hops.get(route.link or ""), "link": route.link}
+            for route in self._ssm.routes.towards(destination, self._runtime.second)
+        ]
+        return {"ssm": ssm, "dmr": []}
+
+    def _check_remote(self, destination: str) -> None:
+        if destination == self._runtime.name:
+            raise RequestError("invalid", "destination: must be another router than the one asked")
+
+    def _calendar(self) -> list[Json]:
+        return [
+            {
+                "link": link.id,
+                "neighbor": link.config.neighbor,
+                "up": link.up,
+                "free": list(map(_slot, self._ledger.free(link.id, self._runtime.second, FOREVER))),
+            }
+            for link in self._neighbors.links.values()
+        ]
+
+    def _set_link(self, update: requests.LinkUpdate) -> Json:
+        link = self.link(update.link)
+        config = self._link_changes.preview(update)
+        if config.bandwidth != link.config.bandwidth:
+            self._ledger.resize(config)
+        self._link_changes.apply(config)
+        link.config = config
+        return {"time": self._runtime.now.wall, **config.describe()}
+
+
+def _slot(step: Step) -> Json:
+    start, end, bandwidth = step
+    return {"start": start, "end": None if end == FOREVER else end, "bandwidth": bandwidth}

@@ -1,0 +1,155 @@
+"""All that a router is told: its own name, its own links, and its timers."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+
+from routerd.model.fields import (
+    Bandwidth,
+    LinkBandwidth,
+    Loss,
+    Microseconds,
+    MisplacedError,
+    Model,
+    Name,
+    Weight,
+)
+from routerd.model.spans import FOREVER
+from routerd.model.timeline import Timeline
+
+
+class HostPort(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def _parse_address(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return value
+    host, _, port = str(value).rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise ValueError(f"expected an address such as 127.0.0.1:7000, not {value!r}")
+    return HostPort(host.strip("[]"), int(port))
+
+
+Address = Annotated[
+    HostPort, BeforeValidator(_parse_address), PlainSerializer(str, when_used="json")
+]
+Interval = Annotated[Microseconds, Field(ge=1000)]
+
+
+class Settings(Model):
+    """How a router behaves. A lab scales what its topology leaves unset to its size."""
+
+    emulate_delay: bool = True
+    hello_interval_us: Interval = Field(100_000, alias="hello_interval")
+    dead_hellos: int = Field(4, ge=2, le=1000)
+    signal_timeout_us: Interval = Field(3_000_000, alias="signal_timeout")
+    routing_cpu: float = Field(0.25, ge=0.0001, le=1)
+
+    @property
+    def hello_seconds(self) -> float:
+        return self.hello_interval_us / 1e6
+
+    @property
+    def signal_seconds(self) -> float:
+        return self.signal_timeout_us / 1e6
+
+
+class LinkProperties(Model):
+    bandwidth: LinkBandwidth = 10**10
+    delay_us: Microseconds = Field(1000, alias="delay")
+    cost: Weight = 1
+    jitter_us: Microseconds = Field(0, alias="jitter")
+    loss: Loss = 0
+    metrics: dict[Name, Weight] = Field(default_factory=dict)
+
+    def describe(self) -> dict[str, Any]:
+        """In the units of the client socket."""
+        return {
+            "bandwidth": self.bandwidth,
+            "delay": self.delay_us / 1000,
+            "cost": self.cost,
+            "jitter": self.jitter_us / 1000,
+            "loss": self.loss,
+            "metrics": self.metrics,
+        }
+
+
+class CapacityPeriod(Model):
+    """A time in which a link has another bandwidth than its usual one."""
+
+    start: int = Field(ge=0)
+    end: int = Field(lt=FOREVER)
+    bandwidth: Bandwidth
+
+
+def check_periods(periods: list[CapacityPeriod]) -> None:
+    ordered = sorted(enumerate(periods), key=lambda entry: entry[1].start)
+    for index, period in ordered:
+        if period.end <= period.start:
+            raise MisplacedError(("calendar", index, "end"), "must come after the start")
+    for (_, earlier), (index, later) in pairwise(ordered):
+        if later.start < earlier.end:
+            raise MisplacedError(("calendar", index), "overlaps another period of this link")
+
+
+class LinkConfig(LinkProperties):
+    """One end of a link. Of the two ends, one has `listen` and the other `connect`."""
+
+    id: Name
+    neighbor: Name
+    calendar: list[CapacityPeriod] = Field(default_factory=list)
+    listen: Address | None = None
+    connect: Address | None = None
+    hello_port: int = Field(0, ge=0, le=65535)
+
+    @model_validator(mode="after")
+    def _check_calendar(self) -> Self:
+        check_periods(self.calendar)
+        return self
+
+    def capacity(self) -> Timeline:
+        timeline = Timeline(self.bandwidth)
+        for period in self.calendar:
+            timeline.add(period.start, period.end, period.bandwidth - self.bandwidth)
+        return timeline
+
+
+class RouterConfig(Model):
+    """What the core needs, in the daemon and in the simulator alike."""
+
+    name: Name
+    links: list[LinkConfig]
+    settings: Settings = Field(default_factory=lambda: Settings.model_validate({}))
+
+    @model_validator(mode="after")
+    def _check_links(self) -> Self:
+        seen = set()
+        for index, link in enumerate(self.links):
+            if link.id in seen:
+                raise MisplacedError(("links", index, "id"), f"{link.id!r} is used twice")
+            if link.neighbor == self.name:
+                raise MisplacedError(("links", index, "neighbor"), "must be another router")
+            seen.add(link.id)
+        return self
+
+
+class DaemonConfig(RouterConfig):
+    """The file that `routerd run` reads."""
+
+    client: Address
+    token_file: Path
+    store: Path
+
+    @model_validator(mode="after")
+    def _check_addresses(self) -> Self:
+        for index, link in enumerate(self.links):
+            if (link.listen is None) == (link.connect is None):
+                raise MisplacedError(("links", index), "expected either listen or connect")
+        return self

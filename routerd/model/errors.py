@@ -1,0 +1,54 @@
+"""Every error that routerd raises on purpose. Each message is fit to show to a user as it is."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class RouterdError(Exception):
+    """The base of all the errors below."""
+
+
+class InputError(RouterdError, ValueError):
+    """A file, flag or argument is wrong."""
+
+
+class UnreachableError(RouterdError):
+    """There is no lab or router to talk to."""
+
+
+class NotConvergedError(RouterdError):
+    """The network did not come to rest in the time allowed."""
+
+
+class StoreError(RouterdError):
+    """A router's store cannot be opened, trusted or written."""
+
+
+class PeerError(RouterdError):
+    """The other end of a connection broke the protocol. It costs that connection and no more."""
+
+
+class RequestError(RouterdError):
+    """A router answered a request with an error, such as `invalid` or `no_capacity`."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"{self.message} ({self.code})"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The tail of a message about an unknown `word`: its nearest match, or what there is."""
+    names = sorted(known)
+    folded = {name.casefold(): name for name in names}
+    wanted = word.casefold()[:200]
+    matches = get_close_matches(wanted, folded, n=1)
+    matches = matches or [name for name in folded if wanted and name.startswith(wanted)]
+    if matches:
+        return f"; did you mean {folded[matches[0]]!r}?"
+    if not names:
+        return ""
+    return f"; choose from {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"

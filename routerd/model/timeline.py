@@ -1,0 +1,52 @@
+"""A step function from instants to integers, such as a link's free bandwidth."""
+
+from bisect import bisect_left, bisect_right
+
+from routerd.model.spans import FOREVER, Span, union
+
+Step = tuple[int, int, int]
+"""A start, an end, and the value between them."""
+
+
+class Timeline:
+    """Covers 0 to `FOREVER`. Neighbouring steps always differ."""
+
+    def __init__(self, value: int) -> None:
+        self._starts = [0]
+        self._values = [value]
+
+    def add(self, start: int, end: int, amount: int) -> None:
+        if start >= end or not amount:
+            return
+        first = self._split(start)
+        last = self._split(end)
+        self._values[first:last] = [value + amount for value in self._values[first:last]]
+        self._join(last)
+        self._join(first)
+
+    def lowest(self, start: int = 0, end: int = FOREVER) -> int:
+        first, last = self._range(start, end)
+        return min(self._values[first:last])
+
+    def steps(self, start: int = 0, end: int = FOREVER) -> list[Step]:
+        first, last = self._range(start, end)
+        edges = [start, *self._starts[first + 1 : last], end]
+        return list(zip(edges, edges[1:], self._values[first:last], strict=False))
+
+    def at_least(self, value: int, start: int, end: int) -> list[Span]:
+        """The instants from `start` to `end` at which the timeline reaches `value`."""
+        return union(step[:2] for step in self.steps(start, end) if step[2] >= value)
+
+    def _range(self, start: int, end: int) -> tuple[int, int]:
+        return bisect_right(self._starts, start) - 1, bisect_left(self._starts, end)
+
+    def _split(self, instant: int) -> int:
+        index = bisect_left(self._starts, instant)
+        if instant < FOREVER and self._starts[index : index + 1] != [instant]:
+            self._starts.insert(index, instant)
+            self._values.insert(index, self._values[index - 1])
+        return index
+
+    def _join(self, index: int) -> None:
+        if 0 < index < len(self._starts) and self._values[index - 1] == self._values[index]:
+            del self._starts[index], self._values[index]

@@ -1,0 +1,170 @@
+"""A whole network as its author describes it. Labs and checks see this; routers do not."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from routerd.model.config import (
+    CapacityPeriod,
+    LinkConfig,
+    LinkProperties,
+    Settings,
+    check_periods,
+)
+from routerd.model.errors import InputError, suggestion
+from routerd.model.fields import MAX_NAME_LENGTH, Bandwidth, MisplacedError, Model, Name
+from routerd.model.instants import parse_instant
+
+
+def _pair_of(what: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            raise ValueError(f"expected a list of {what}, not {value!r:.60}")
+        return value
+
+    return BeforeValidator(check)
+
+
+def _check_distinct(endpoints: tuple[str, str]) -> tuple[str, str]:
+    if endpoints[0] == endpoints[1]:
+        raise ValueError(f"a link joins two different routers, not {endpoints[0]!r} to itself")
+    return endpoints
+
+
+class Node(Model):
+    position: Annotated[tuple[float, float], _pair_of("longitude and latitude")] | None = None
+    label: str | None = None
+
+
+class CalendarEntry(Model):
+    """Its instants stay text, because `now` and `+2h` count from the lab's first start."""
+
+    start: str = "now"
+    end: str
+    bandwidth: Bandwidth
+
+
+class Link(LinkProperties):
+    endpoints: Annotated[
+        tuple[Name, Name], _pair_of("two routers, such as [A, B]"), AfterValidator(_check_distinct)
+    ]
+    id: Name = ""
+    calendar: list[CalendarEntry] = Field(default_factory=list)
+
+    def periods(self, epoch: int) -> list[CapacityPeriod]:
+        """The calendar in Unix seconds, for a lab that first started at `epoch`."""
+        periods = []
+        for index, entry in enumerate(self.calendar):
+            instants = {}
+            for key, text in (("start", entry.start), ("end", entry.end)):
+                try:
+                    instants[key] = parse_instant(text, epoch)
+                except InputError as error:
+                    raise MisplacedError(("calendar", index, key), str(error)) from None
+            # A period from "now" to a date that has since passed is over, not a mistake.
+            if not (entry.start == "now" and instants["end"] < epoch):
+                periods.append(CapacityPeriod(**instants, bandwidth=entry.bandwidth))
+        check_periods(periods)
+        return periods
+
+
+class Topology(Model):
+    """After validation every link has its id and its defaults, and `nodes` lists every router."""
+
+    name: Name = "lab"
+    defaults: LinkProperties = Field(default_factory=lambda: LinkProperties.model_validate({}))
+    settings: Settings = Field(default_factory=lambda: Settings.model_validate({}))
+    nodes: Annotated[dict[Name, Node], BeforeValidator(lambda nodes: _as_map(nodes))] = Field(
+        default_factory=dict
+    )
+    links: list[Link]
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self._collect_nodes()
+        self.links[:] = [
+            link.model_copy(update=self._inherited(link) | {"id": link_id})
+            for link, link_id in zip(self.links, self._link_ids(), strict=True)
+        ]
+        return self
+
+    def _collect_nodes(self) -> None:
+        declared = bool(self.nodes)
+        for index, link in enumerate(self.links):
+            for side, name in enumerate(link.endpoints):
+                if declared and name not in self.nodes:
+                    message = f"{name!r} is not among the nodes{suggestion(name, self.nodes)}"
+                    raise MisplacedError(("links", index, "endpoints", side), message)
+                self.nodes.setdefault(name, Node())
+        if not self.nodes:
+            raise MisplacedError(("links",), "expected at least one link")
+
+    def _inherited(self, link: Link) -> dict[str, Any]:
+        unset = self.defaults.model_fields_set - link.model_fields_set
+        values = {field: getattr(self.defaults, field) for field in unset}
+        return values | {"metrics": self.defaults.metrics | link.metrics}
+
+    def _link_ids(self) -> list[str]:
+        taken: set[str] = set()
+        for index, link in enumerate(self.links):
+            if link.id and link.id in taken:
+                raise MisplacedError(("links", index, "id"), f"{link.id!r} is used twice")
+            taken.add(link.id)
+        ids = []
+        for link in self.links:
+            stem = "-".join(link.endpoints)[: MAX_NAME_LENGTH - 10]
+            made, number = stem, 1
+            while not link.id and made in taken:
+                number += 1
+                made = f"{stem}-{number}"
+            ids.append(link.id or made)
+            taken.add(ids[-1])
+        return ids
+
+    def link_ends(self, epoch: int) -> dict[str, list[LinkConfig]]:
+        """Each router's own links, which is all that it gets to know."""
+        ends: dict[str, list[LinkConfig]] = {name: [] for name in self.nodes}
+        for link in self.links:
+            shared = link.model_dump(by_alias=True, exclude={"endpoints", "calendar"})
+            for near, far in (link.endpoints, link.endpoints[::-1]):
+                ends[near].append(LinkConfig(**shared, neighbor=far, calendar=link.periods(epoch)))
+        return ends
+
+    def components(self) -> list[set[str]]:
+        """The groups of routers that can reach each other."""
+        group = {name: {name} for name in self.nodes}
+        for link in self.links:
+            small, large = sorted((group[name] for name in link.endpoints), key=len)
+            if small is not large:
+                large |= small
+                group.update(dict.fromkeys(small, large))
+        return list({id(members): members for members in group.values()}.values())
+
+    def describe(self) -> dict[str, Any]:
+        """In the units of the client socket."""
+        return {
+            "name": self.name,
+            "nodes": list(self.nodes),
+            "links": [
+                {"id": link.id, "endpoints": list(link.endpoints)}
+                | link.describe()
+                | {"calendar": [entry.model_dump() for entry in link.calendar]}
+                for link in self.links
+            ],
+        }
+
+
+def _as_map(nodes: Any) -> Any:
+    """`nodes` may be a list of names, or a map from name to attributes."""
+    if isinstance(nodes, dict):
+        return {name: attributes or {} for name, attributes in nodes.items()}
+    if not isinstance(nodes, list | tuple):
+        raise ValueError(f"expected a list of names, such as [A, B], not {nodes!r:.60}")
+    named: dict[str, Any] = {}
+    for index, name in enumerate(nodes):
+        if not isinstance(name, str):
+            raise MisplacedError((index,), f"expected a name, not {name!r:.60}")
+        if name in named:
+            raise MisplacedError((index,), f"{name!r} is listed twice")
+        named[name] = {}
+    return named

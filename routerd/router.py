@@ -1,0 +1,77 @@
+"""One router: a state machine with no sockets, clock, disk or global randomness.
+
+A shell hands it inputs with `handle`, and then calls `poll` for what to store and send, and for
+when to poll again. The daemon and the simulator both run this very class.
+"""
+
+from collections.abc import Iterable
+
+from routerd.booking.ledger import Ledger
+from routerd.booking.service import BookingService
+from routerd.methods import Methods
+from routerd.model.config import RouterConfig
+from routerd.model.errors import PeerError
+from routerd.model.records import Claim, LinkChange, Record
+from routerd.routing.link_changes import LinkChanges
+from routerd.routing.neighbors import Neighbors
+from routerd.routing.ssm import Ssm
+from routerd.runtime.io import Call, Heard, Input, Now, Output, Received, SessionDown, SessionUp
+from routerd.runtime.runtime import Runtime
+from routerd.wire.messages import TableUpdate
+
+
+class Router:
+    def __init__(self, config: RouterConfig, stored: Iterable[Record], now: Now, seed: int) -> None:
+        """`stored` is what earlier runs wrote. `seed` must differ from one run to the next."""
+        records = list(stored)
+        self._runtime = runtime = Runtime(config.name, config.settings, now, seed)
+        changes = LinkChanges(runtime, config.links, [r for r in records if type(r) is LinkChange])
+        links = list(changes.current.values())
+        self.neighbors = Neighbors(runtime, links)
+        self.ledger = Ledger(runtime, links, [r for r in records if type(r) is Claim])
+        self.ssm = Ssm(runtime, self.neighbors, self.ledger.free)
+        self.neighbors.on_change.append(self.ssm.link_changed)
+        self.ledger.on_change.append(self.ssm.bandwidth_changed)
+        self.booking = BookingService(runtime, self.neighbors, self.ssm, self.ledger, records)
+        self.methods = Methods(
+            runtime, self.neighbors, changes, self.ssm, self.ledger, self.booking
+        )
+        runtime.run_ready()
+
+    def handle(self, event: Input, now: Now) -> None:
+        self._runtime.now = now
+        match event:
+            case Heard():
+                self.neighbors.heard(event)
+            case Received():
+                self._receive(event)
+            case Call():
+                self.methods.call(event)
+            case SessionUp():
+                self.neighbors.session_up(event)
+            case SessionDown():
+                self.neighbors.session_down(self.neighbors.links[event.link], event.reason)
+        self._runtime.run_ready()
+
+    def poll(self, now: Now) -> Output:
+        """Any number of inputs may come between two polls, and then share one commit."""
+        self._runtime.now = now
+        return self._runtime.finish_turn()
+
+    def has_output(self) -> bool:
+        return self._runtime.output != Output()
+
+    def _receive(self, event: Received) -> None:
+        link = self.neighbors.links[event.link]
+        if not link.up:
+            return
+        self.neighbors.note_life(link)
+        link.received += len(event.messages)
+        try:
+            for message in event.messages:
+                if isinstance(message, TableUpdate):
+                    self.ssm.receive(link, message)
+                else:
+                    self.booking.receive(link.id, message)
+        except PeerError as error:
+            self.neighbors.session_down(link, f"it sent {error}")

@@ -1,0 +1,1 @@
+"""Which neighbours are alive, and the widest path through them at each future instant."""

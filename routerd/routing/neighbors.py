@@ -1,0 +1,118 @@
+"""Each link's session as the core sees it: whether it lives, and what has crossed it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from routerd.model.config import LinkConfig
+from routerd.runtime.io import Heard, SessionUp
+from routerd.runtime.runtime import Runtime
+from routerd.wire.messages import Hello, Message
+
+LAST_LOOK_SECONDS = 0.005
+"""A silent neighbour gets this long again, so that the shell reads its sockets first."""
+
+ORDINARY_LAG_SECONDS = 0.01
+
+
+@dataclass(slots=True)
+class Adjacency:
+    config: LinkConfig
+    index: int
+    session: int | None = None
+    has_been_up: bool = False
+    dead_seconds: float = 0
+    heard_at: float = 0
+    overdue: bool = False
+    sent: int = 0
+    received: int = 0
+
+    @property
+    def id(self) -> str:
+        return self.config.id
+
+    @property
+    def up(self) -> bool:
+        return self.session is not None
+
+
+class Neighbors:
+    def __init__(self, runtime: Runtime, links: list[LinkConfig]) -> None:
+        self._runtime = runtime
+        self.links = {link.id: Adjacency(link, index) for index, link in enumerate(links)}
+        self.on_change: list[Callable[[Adjacency], None]] = []
+        self.messages_sent = 0
+        self._started_at = self._hello_due = self._check_due = runtime.now.steady
+        self._tick()
+
+    def up_links(self) -> list[Adjacency]:
+        return [link for link in self.links.values() if link.up]
+
+    def is_starting(self, link: Adjacency) -> bool:
+        """Whether the link is down only because this router has just started."""
+        age = self._runtime.now.steady - self._started_at
+        return not link.has_been_up and age < self._runtime.settings.signal_seconds
+
+    def send(self, link_id: str, message: Message) -> None:
+        """Delivers in order, or else the session ends. Without a session the message is lost."""
+        link = self.links.get(link_id)
+        if link and link.up:
+            self._runtime.output.messages.setdefault(link_id, []).append(message)
+            link.sent += 1
+            self.messages_sent += 1
+
+    def session_up(self, event: SessionUp) -> None:
+        link = self.links[event.link]
+        self.session_down(link, "a new session replaced it")
+        link.session, link.has_been_up, link.sent, link.received = event.session, True, 0, 0
+        link.dead_seconds = event.hello_seconds * self._runtime.settings.dead_hellos
+        self.note_life(link)
+        self._announce(link, "handshake")
+
+    def session_down(self, link: Adjacency, reason: str) -> None:
+        if link.session is not None:
+            self._runtime.output.hang_ups.append((link.id, link.session))
+            self._runtime.output.messages.pop(link.id, None)
+            link.session = None
+            self._announce(link, reason)
+
+    def heard(self, event: Heard) -> None:
+        link = self.links[event.link]
+        if event.hello.session == link.session:
+            self.note_life(link)
+
+    def note_life(self, link: Adjacency) -> None:
+        link.heard_at, link.overdue = self._runtime.now.steady, False
+
+    def _announce(self, link: Adjacency, reason: str) -> None:
+        self._runtime.publish(
+            "link", link=link.id, neighbor=link.config.neighbor, up=link.up, reason=reason
+        )
+        for listener in self.on_change:
+            listener(link)
+
+    def _tick(self) -> None:
+        """One timer serves all links, since waking up is most of what an idle router costs."""
+        now = self._runtime.now.steady
+        lag = now - self._check_due
+        say_hello = now >= self._hello_due
+        if say_hello:
+            self._hello_due = now + self._runtime.settings.hello_seconds
+        self._check_due = self._hello_due
+        for link in self.up_links():
+            # What stalled this router has probably stalled its neighbour too.
+            if lag > ORDINARY_LAG_SECONDS:
+                link.heard_at, link.overdue = min(now, link.heard_at + lag), False
+            self._check_silence(link, now)
+            if say_hello and link.session is not None:
+                self._runtime.output.hellos.append((link.id, Hello(link.session)))
+        self._runtime.timers.set("hello", self._check_due, self._tick)
+
+    def _check_silence(self, link: Adjacency, now: float) -> None:
+        dead_at = link.heard_at + link.dead_seconds
+        if now < dead_at:
+            self._check_due = min(self._check_due, dead_at)
+        elif link.overdue:
+            self.session_down(link, "hellos stopped")
+        else:
+            link.overdue = True
+            self._check_due = min(self._check_due, now + LAST_LOOK_SECONDS)

@@ -1,0 +1,1 @@
+"""What the core has in place of an event loop: given time, timers, tasks and an outbox."""

@@ -1,0 +1,62 @@
+"""All that passes between a router and its shell. Inputs are plain data, fit to record."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from routerd.model.records import Record, RecordKey
+from routerd.wire.messages import Hello, Message
+
+
+class Now(NamedTuple):
+    """Timeouts run on the `steady` clock, which never steps. Calendars run on Unix `wall` time."""
+
+    steady: float
+    wall: float
+
+
+class SessionUp(NamedTuple):
+    """A handshake has completed. `hello_seconds` is how often the neighbour will say hello."""
+
+    link: str
+    session: int
+    hello_seconds: float
+
+
+class SessionDown(NamedTuple):
+    link: str
+    reason: str
+
+
+class Heard(NamedTuple):
+    link: str
+    hello: Hello
+
+
+class Received(NamedTuple):
+    link: str
+    messages: list[Message]
+
+
+class Call(NamedTuple):
+    """A client's request. Its answer comes back under the same `ticket`."""
+
+    ticket: int
+    method: str
+    params: dict[str, Any]
+
+
+Input = SessionUp | SessionDown | Heard | Received | Call
+
+
+@dataclass(slots=True)
+class Output:
+    """The shell must make `writes` durable, all or none, before it acts on anything else here."""
+
+    writes: dict[RecordKey, Record | None] = field(default_factory=dict)
+    hang_ups: list[tuple[str, int]] = field(default_factory=list)
+    hellos: list[tuple[str, Hello]] = field(default_factory=list)
+    messages: dict[str, list[Message]] = field(default_factory=dict)
+    answers: list[tuple[int, Any]] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    deadline: float = math.inf

@@ -1,0 +1,73 @@
+"""What the parts of one router share: the time it was given, its timers, and its output."""
+
+from collections import deque
+from collections.abc import Hashable
+from random import Random
+from typing import Any
+
+from routerd.model.config import Settings
+from routerd.model.records import Record, key_of
+from routerd.runtime.io import Now, Output
+from routerd.runtime.timers import Callback, Timers
+
+KEEP_PAST_SECONDS = 10
+"""Slots and claims outlive their end by this long, for neighbours whose clocks run behind."""
+
+
+class Runtime:
+    def __init__(self, name: str, settings: Settings, now: Now, seed: int) -> None:
+        self.name = name
+        self.settings = settings
+        self.now = now
+        self.random = Random(seed)
+        self.timers = Timers()
+        """On the steady clock."""
+        self.alarms = Timers()
+        """On the wall clock."""
+        self.output = Output()
+        self.changed_at = 0.0
+        """The wall time of the last change to a table or repair of a booking."""
+        self._ready: deque[Callback] = deque()
+
+    @property
+    def second(self) -> int:
+        """The instant that calendars call now."""
+        return int(self.now.wall)
+
+    def unique(self) -> int:
+        """A number that no router, nor this one before a restart, is likely to have drawn."""
+        return self.random.getrandbits(62)
+
+    def soon(self, callback: Callback) -> None:
+        """Runs `callback` in this turn, once the present one has returned."""
+        self._ready.append(callback)
+
+    def later(self, key: Hashable, seconds: float, callback: Callback) -> None:
+        self.timers.set(key, self.now.steady + seconds, callback)
+
+    def save(self, record: Record) -> None:
+        self.output.writes[key_of(record)] = record
+
+    def erase(self, record: Record) -> None:
+        self.output.writes[key_of(record)] = None
+
+    def answer(self, ticket: int, outcome: Any) -> None:
+        self.output.answers.append((ticket, outcome))
+
+    def publish(self, kind: str, **details: Any) -> None:
+        event = {"type": kind, "time": self.now.wall, "router": self.name, **details}
+        self.output.events.append(event)
+
+    def run_ready(self) -> None:
+        while self._ready:
+            self._ready.popleft()()
+
+    def finish_turn(self) -> Output:
+        """Runs the timers that are due, and hands over all that has gathered since last time."""
+        steady, wall = self.now
+        while callback := self.timers.pop_due(steady) or self.alarms.pop_due(wall):
+            callback()
+            self.run_ready()
+        output, self.output = self.output, Output()
+        output.deadline = min(self.timers.next_due(), steady + (self.alarms.next_due() - wall))
+        return output

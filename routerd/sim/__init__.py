@@ -1,0 +1,1 @@
+"""The shell that runs routers in virtual time from a seed, and the checks on them."""

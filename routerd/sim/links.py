@@ -1,0 +1,150 @@
+"""A link in the simulator: an ordered session that can stall or end, and hellos that can be lost.
+
+The two ends learn of a new or a dead session at different times, as they do over TCP.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
+
+from routerd.model.config import LinkConfig
+from routerd.runtime.io import Heard, Received, SessionDown, SessionUp
+from routerd.wire.messages import Hello, Message
+
+if TYPE_CHECKING:
+    from routerd.sim.network import Simulation
+
+LEAST_DELAY_SECONDS = 75e-6
+REDIAL_SECONDS = 0.01
+RETRANSMIT_SECONDS = 0.2
+
+
+@dataclass
+class _End:
+    session: int | None = None
+    last_arrival: float = 0
+    stalled: list[Callable[[], None]] = field(default_factory=list)
+    """What a silent cut holds up on its way to this end. TCP delivers it if the cut is short."""
+
+
+class SimulatedLink:
+    def __init__(self, simulation: "Simulation", link_id: str, endpoints: tuple[str, str]) -> None:
+        self._sim = simulation
+        self.id = link_id
+        self.endpoints = endpoints
+        self.is_cut = False
+        self._ends = {name: _End() for name in endpoints}
+        self._in_flight = 0
+        self._dialling = False
+        self._sessions = 0
+
+    def cut(self, *, silent: bool = False) -> None:
+        self.is_cut = True
+        if not silent:
+            for name, end in self._ends.items():
+                self._after(self._sim.jitter(), partial(self._close, name, end.session, "cut"))
+
+    def restore(self) -> None:
+        self.is_cut = False
+        for end in self._ends.values():
+            while end.stalled:
+                end.stalled.pop(0)()
+        self.reconnect()
+
+    def crash(self, name: str) -> None:
+        self.hang_up(name, self._ends[name].session)
+
+    def at_rest(self) -> bool:
+        first, second = (end.session for end in self._ends.values())
+        return not self._in_flight and first == second and (first is not None) == self._can_work()
+
+    def reconnect(self) -> None:
+        if not self._dialling:
+            self._dialling = True
+            self._after(REDIAL_SECONDS + self._sim.jitter(), self._dial)
+
+    def hang_up(self, name: str, session: int | None) -> None:
+        if session is not None and self._ends[name].session == session:
+            self._ends[name].session = None
+            self._carry(name, partial(self._close, self._other(name), session, "closed"))
+            self.reconnect()
+
+    def say_hello(self, name: str, hello: Hello) -> None:
+        if not self.is_cut and self._sim.random.random() >= self._config(name).loss:
+            self._sim.feed(self._other(name), Heard(self.id, hello), poll=False)
+
+    def transmit(self, name: str, messages: list[Message]) -> None:
+        self._carry(
+            name, partial(self._receive, self._other(name), self._ends[name].session, messages)
+        )
+
+    def _other(self, name: str) -> str:
+        return self.endpoints[name == self.endpoints[0]]
+
+    def _config(self, name: str) -> LinkConfig:
+        host = self._sim.hosts[name]
+        if host.router:
+            return host.router.neighbors.links[self.id].config
+        return next(link for link in host.config.links if link.id == self.id)
+
+    def _can_work(self) -> bool:
+        running = all(self._sim.hosts[name].router for name in self.endpoints)
+        return running and not self.is_cut and self._config(self.endpoints[0]).loss < 1
+
+    def _after(self, seconds: float, action: Callable[[], None]) -> None:
+        self._at(self._sim.time + seconds, action)
+
+    def _at(self, time: float, action: Callable[[], None]) -> None:
+        def run() -> None:
+            self._in_flight -= 1
+            action()
+
+        self._in_flight += 1
+        self._sim.schedule(time, run)
+
+    def _carry(self, sender: str, arrive: Callable[[], None], *, delayed: bool = True) -> None:
+        config, far_end = self._config(sender), self._ends[self._other(sender)]
+        seconds = LEAST_DELAY_SECONDS + self._sim.jitter()
+        if delayed and self._sim.hosts[sender].config.settings.emulate_delay:
+            seconds += config.delay_us / 1e6
+        if config.loss and self._sim.random.random() < config.loss:
+            seconds += RETRANSMIT_SECONDS
+        far_end.last_arrival = max(far_end.last_arrival, self._sim.time + seconds)
+        self._at(
+            far_end.last_arrival,
+            lambda: far_end.stalled.append(arrive) if self.is_cut else arrive(),
+        )
+
+    def _dial(self) -> None:
+        """The listening end takes the new session first, whatever it thought of the old one."""
+        self._dialling = False
+        dialler, listener = self.endpoints
+        if self._can_work() and self._ends[dialler].session is None:
+            self._sessions += 1
+            self._dialling = True
+            self._open(listener, self._sessions)
+            answer = partial(self._answered, self._sessions, self._sim.hosts[dialler].router)
+            self._carry(listener, answer, delayed=False)
+
+    def _answered(self, session: int, dialled_by: object) -> None:
+        self._dialling = False
+        dialler, listener = self.endpoints
+        if self._sim.hosts[dialler].router is dialled_by:
+            self._open(dialler, session)
+        else:
+            self._carry(dialler, partial(self._close, listener, session, "closed"))
+            self.reconnect()
+
+    def _open(self, name: str, session: int) -> None:
+        self._ends[name].session = session
+        hello_seconds = self._sim.hosts[self._other(name)].config.settings.hello_seconds
+        self._sim.feed(name, SessionUp(self.id, session, hello_seconds))
+
+    def _close(self, name: str, session: int | None, reason: str) -> None:
+        if session is not None and self._ends[name].session == session:
+            self._sim.feed(name, SessionDown(self.id, reason))
+
+    def _receive(self, name: str, session: int | None, messages: list[Message]) -> None:
+        if session is not None and self._ends[name].session == session:
+            self._sim.feed(name, Received(self.id, messages))

@@ -1,0 +1,183 @@
+"""Routers on emulated links in virtual time. One seed gives one history, to the last message."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from heapq import heappop, heappush
+from itertools import count
+from random import Random
+from typing import Any
+
+from routerd.model.config import RouterConfig
+from routerd.model.errors import NotConvergedError, RequestError
+from routerd.model.records import Record, RecordKey
+from routerd.model.topology import Topology
+from routerd.router import Router
+from routerd.runtime.io import Call, Input, Now, Output
+from routerd.sim.links import SimulatedLink
+
+EPOCH = 2_000_000_000
+"""The wall time at which every simulation starts."""
+
+
+@dataclass
+class Host:
+    """What outlasts a router's process: its config, its disk and its clock's error."""
+
+    config: RouterConfig
+    disk: dict[RecordKey, Record] = field(default_factory=dict)
+    skew_seconds: float = 0
+    router: Router | None = None
+    poll_at: float = math.inf
+
+
+class Simulation:
+    def __init__(self, topology: Topology, seed: int = 0, *, jitter_seconds: float = 0) -> None:
+        """Each message and each poll is late by up to `jitter_seconds`, which reorders them."""
+        self.random = Random(seed)
+        self.time = 0.0
+        self.steps = 0
+        self.answers: dict[int, Any] = {}
+        self.events: list[dict[str, Any]] = []
+        self.after_step: list[Callable[[str, Output | None], None]] = []
+        """Each is called with a router's name after every input to it, and with every output."""
+        self._jitter_seconds = jitter_seconds
+        self._queue: list[tuple[float, int, Callable[[], None]]] = []
+        self._numbers = count()
+        self.hosts = {
+            name: Host(RouterConfig(name=name, links=links, settings=topology.settings))
+            for name, links in topology.link_ends(EPOCH).items()
+        }
+        self.links = {
+            link.id: SimulatedLink(self, link.id, link.endpoints) for link in topology.links
+        }
+        for name in self.hosts:
+            self.start(name)
+
+    @property
+    def second(self) -> int:
+        return int(EPOCH + self.time)
+
+    def routers(self) -> dict[str, Router]:
+        """Those that are running."""
+        return {name: host.router for name, host in self.hosts.items() if host.router}
+
+    def start(self, name: str) -> None:
+        host = self.hosts[name]
+        seed = self.random.getrandbits(64)
+        host.router = Router(host.config, host.disk.values(), self._now(host), seed)
+        self._poll_by(name, self.time)
+        for link in host.config.links:
+            self.links[link.id].reconnect()
+
+    def kill(self, name: str) -> None:
+        """As SIGKILL does: what the router has not yet handed to its shell is lost."""
+        host = self.hosts[name]
+        host.router, host.poll_at = None, math.inf
+        for link in host.config.links:
+            self.links[link.id].crash(name)
+
+    def send(self, name: str, method: str, /, **params: Any) -> int:
+        """Makes a request. Its outcome will be in `answers`, under the ticket returned."""
+        ticket = next(self._numbers)
+        self.feed(name, Call(ticket, method, params))
+        return ticket
+
+    def call(self, name: str, method: str, /, **params: Any) -> Any:
+        """Makes a request and runs until it is answered."""
+        ticket = self.send(name, method, **params)
+        self.run_until(lambda: ticket in self.answers)
+        if isinstance(outcome := self.answers[ticket], RequestError):
+            raise outcome
+        return outcome
+
+    def run_for(self, seconds: float) -> None:
+        end = self.time + seconds
+        while self._queue and self._queue[0][0] <= end:
+            self._step()
+        self.time = end
+
+    def run_until(self, condition: Callable[[], bool], timeout: float = 120) -> None:
+        end = self.time + timeout
+        while not condition():
+            if not self._queue or self.time > end:
+                busy = {name: router.methods.busy_with() for name, router in self.routers().items()}
+                raise NotConvergedError(f"still waiting after {timeout} virtual seconds: {busy}")
+            self._step()
+
+    def settle(self, timeout: float = 120) -> None:
+        """Runs until every fault has been noticed and all that follows from it is over."""
+        end = self.time + timeout
+        while not self.at_rest():
+            steps = self.steps + len(self.hosts)
+            self.run_until(partial(self._has_passed, steps), max(end - self.time, -1))
+
+    def at_rest(self) -> bool:
+        return all(link.at_rest() for link in self.links.values()) and not any(
+            host.router.has_output() or host.router.methods.busy_with()
+            for host in self.hosts.values()
+            if host.router
+        )
+
+    def dumps(self) -> dict[str, dict[str, Any]]:
+        tickets = {name: self.send(name, "dump") for name in self.routers()}
+        for name in tickets:
+            self._poll(name, self.hosts[name].poll_at)
+        return {name: self.answers.pop(ticket) for name, ticket in tickets.items()}
+
+    def jitter(self) -> float:
+        return self._jitter_seconds * self.random.random() ** 3
+
+    def schedule(self, time: float, action: Callable[[], None]) -> None:
+        heappush(self._queue, (time, next(self._numbers), action))
+
+    def feed(self, name: str, event: Input, *, poll: bool = True) -> None:
+        host = self.hosts[name]
+        if host.router:
+            host.router.handle(event, self._now(host))
+            if poll:
+                self._poll_by(name, self.time + self.jitter())
+                for listener in self.after_step:
+                    listener(name, None)
+
+    def _has_passed(self, steps: int) -> bool:
+        return self.steps >= steps
+
+    def _now(self, host: Host) -> Now:
+        return Now(self.time, EPOCH + self.time + host.skew_seconds)
+
+    def _step(self) -> None:
+        time, _, action = heappop(self._queue)
+        self.time = max(self.time, time)
+        self.steps += 1
+        action()
+
+    def _poll_by(self, name: str, time: float) -> None:
+        if time < self.hosts[name].poll_at:
+            self.hosts[name].poll_at = time
+            self.schedule(time, partial(self._poll, name, time))
+
+    def _poll(self, name: str, planned_for: float) -> None:
+        host = self.hosts[name]
+        if not host.router or host.poll_at != planned_for:
+            return
+        host.poll_at = math.inf
+        output = host.router.poll(self._now(host))
+        for key, record in output.writes.items():
+            if record is None:
+                host.disk.pop(key, None)
+            else:
+                host.disk[key] = record
+        for link_id, session in output.hang_ups:
+            self.links[link_id].hang_up(name, session)
+        for link_id, hello in output.hellos:
+            self.links[link_id].say_hello(name, hello)
+        for link_id, messages in output.messages.items():
+            self.links[link_id].transmit(name, messages)
+        self.answers.update(output.answers)
+        self.events += output.events
+        # Rounding between the two clocks could otherwise ask for this same instant for ever.
+        self._poll_by(name, max(output.deadline, self.time + 1e-6))
+        for listener in self.after_step:
+            listener(name, output)

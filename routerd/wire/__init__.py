@@ -1,0 +1,1 @@
+"""What crosses a socket: the messages between routers, and the frames of the client protocol."""

@@ -88,6 +88,7 @@ class Methods:
             "changed_at": self._runtime.changed_at,
             "table_changes": self._ssm.changes,
             "messages": self._neighbors.messages_sent,
+            "repairs": dict(self._booking.repair.outcomes),
             "slots": len(self._ssm.table),
             "links": {
                 link.id: {

@@ -110,7 +110,7 @@ class Admission:
         return None
 
     async def _plan_by_table(self, wanted: Booking) -> Plan:
-        """A table in flux understates, so it gets a moment to settle, and a no gets a second look."""
+        """A table in flux understates: it gets a moment to settle, and a no a second look."""
         if self._earliest_in_table(wanted) is None:
             await sleep(TABLE_PAUSE_SECONDS)
         for _ in range(MAX_TABLE_PAUSES):

@@ -4,6 +4,7 @@ A repair keeps the booking's times and its unharmed segments. The old claims go 
 ones stand, so a broken booking can always return to the path that it had.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -36,6 +37,7 @@ class Repair:
         self._jobs: dict[str, _Job] = {}
         self._in_flight = Turnstile(MAX_IN_FLIGHT)
         self._working = 0
+        self.outcomes = Counter({"moved": 0, "broken": 0, "restored": 0})
 
     @property
     def idle(self) -> bool:
@@ -71,7 +73,7 @@ class Repair:
         while gaps := await self._mend(booking_id, job):
             if self._registry.bookings[booking_id].state is not State.BROKEN:
                 self._registry.mark_broken(booking_id)
-                self._runtime.changed_at = self._runtime.now.wall
+                self._count("broken")
             # Once the last instant with no path has passed, the rest can be carried.
             await job.news.get(min(RECHECK_SECONDS, gaps[-1][1] - self._runtime.now.wall))
             job.bad_links.clear()
@@ -118,6 +120,10 @@ class Repair:
         # The booking may have turned active, or come to its end, while its messages travelled.
         current = self._registry.bookings[booking.id]
         self._registry.stand(replace(booking, state=current.state), change)
+        self._count(change)
+
+    def _count(self, outcome: str) -> None:
+        self.outcomes[outcome] += 1
         self._runtime.changed_at = self._runtime.now.wall
 
 

@@ -1,6 +1,6 @@
 """The parameters of the client socket's methods, and their validation."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
@@ -23,6 +23,9 @@ _UNSUPPORTED: dict[str, Any] = {
 }
 """Fields of `reserve` that are taken only at these defaults. To ignore any other value would
 book something else than what was asked for."""
+
+EventType = Literal["link", "routing", "booking"]
+EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
 
 BitRate = Annotated[int, Field(gt=0, le=MAX_BANDWIDTH)]
 
@@ -91,7 +94,7 @@ class Auth(Params):
 
 
 class EventFilter(Params):
-    types: list[Literal["link", "routing", "booking"]] | None = None
+    types: list[EventType] | None = None
 
 
 class LinkState(Params):
@@ -105,6 +108,13 @@ class LinkUpdate(Params):
     delay: float | None = Field(None, ge=0, le=MAX_DELAY_US // 1000)
     cost: int | float | None = Field(None, ge=0, le=1e12)
     loss: float | None = Field(None, ge=0, le=1)
+
+
+def build_validators(shape: type[Params] = Params) -> None:
+    """Does now what the first request of each kind would otherwise have to wait for."""
+    shape.model_rebuild()
+    for subclass in shape.__subclasses__():
+        build_validators(subclass)
 
 
 P = TypeVar("P", bound=Params)

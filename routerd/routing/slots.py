@@ -50,7 +50,7 @@ class SlotTable:
         return slice(max(first - 1, 0), max(last, 1))
 
     def marked(self, mark: int) -> Integers:
-        return self.marks[self.rows, mark].nonzero()[0]
+        return np.flatnonzero(self.marks[self.rows, mark])
 
     @contextmanager
     def editing(self, rows: Integers | slice) -> Iterator[tuple[Instances, Flags]]:

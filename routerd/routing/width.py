@@ -4,8 +4,6 @@ The hop count is there only to make every offer strictly worse than the distance
 Bandwidth 0 is the single value `UNREACHABLE`, whatever the hops.
 """
 
-from typing import TypeVar
-
 import numpy as np
 
 from routerd.routing.loop_free import UNREACHABLE, Integers
@@ -13,16 +11,15 @@ from routerd.routing.loop_free import UNREACHABLE, Integers
 HOP_BITS = 16
 HOP_MASK = 2**HOP_BITS - 1
 
-Numbers = TypeVar("Numbers", int, Integers)
 
-
-def distance_of(bandwidth: Numbers) -> Numbers:
+def distance_of(bandwidth: Integers) -> Integers:
     """The distance of a path of this bandwidth and no hops."""
     return UNREACHABLE - (bandwidth << HOP_BITS)
 
 
-def bandwidth_of(distance: Numbers) -> Numbers:
-    return (UNREACHABLE + HOP_MASK - distance) >> HOP_BITS
+def bandwidth_of(distance: Integers) -> Integers:
+    bandwidth: Integers = (UNREACHABLE + HOP_MASK - distance) >> HOP_BITS
+    return bandwidth
 
 
 def extend(heard: Integers, link_distances: Integers) -> Integers:

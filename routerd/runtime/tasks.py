@@ -65,7 +65,8 @@ class Task:
     def _stop_waiting(self) -> None:
         self._runtime.timers.cancel(self)
         if self._mailbox:
-            self._mailbox.reader = self._mailbox = None
+            self._mailbox.reader = None
+            self._mailbox = None
 
     def _step(self) -> None:
         if not self._coroutine:

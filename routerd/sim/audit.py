@@ -1,4 +1,4 @@
-"""Holds a network at rest against a central computation. `routerd check` and the simulator share it.
+"""Holds a network at rest against a central computation, for `routerd check` and the simulator.
 
 Each check takes the `dump` of every running router, and yields a sentence for each fault.
 """
@@ -98,9 +98,9 @@ class Audit:
                         width[row, during] = free[name, link_id][during]
             for _ in range(nowhere.bit_length()):
                 width, hop = np.minimum(width, width[hop, columns]), hop[hop, columns]
-            falls_short = (np.where(hop == goal, width, 0) < promised).any(axis=1)
+            falls_short = np.where(hop == goal, width, 0) < promised
             for name, row in self.numbers.items():
-                if falls_short[row]:
+                if falls_short[row].any():
                     yield f"the next hops from {name} to {far} loop, end, or are too narrow"
 
     def claims(self) -> Iterator[str]:

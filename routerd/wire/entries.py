@@ -24,7 +24,7 @@ def pack(
     flags: NDArray[np.uint8],
 ) -> Iterator[tuple[int, bytes]]:
     """Each link's index and entries, from `flags[slot, link, destination]`; 0 sends nothing."""
-    destinations, slots = flags.any(axis=1).T.nonzero()
+    destinations, slots = np.nonzero(flags.any(axis=1).T)
     if not len(slots):
         return
     starts, ends = starts[slots], ends[slots]

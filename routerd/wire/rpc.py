@@ -5,7 +5,7 @@ from typing import Any
 
 import msgpack
 
-from routerd.model.errors import InputError, PeerError, RequestError
+from routerd.model.errors import InputError, PeerError, RequestError, UnreachableError
 
 REQUEST, RESPONSE, NOTIFICATION = 0, 1, 2
 MAX_REQUEST_BYTES = 2**20
@@ -14,9 +14,12 @@ MAX_RESPONSE_BYTES = 2**30
 
 def encode_request(msgid: int, method: str, params: dict[str, Any]) -> bytes:
     try:
-        return msgpack.packb([REQUEST, msgid, method, [params]])
-    except (TypeError, OverflowError, UnicodeError) as error:
+        request = msgpack.packb([REQUEST, msgid, method, [params]])
+    except (TypeError, OverflowError, ValueError) as error:
         raise InputError(f"the parameters of {method} cannot be sent: {error}") from None
+    if len(request) > MAX_REQUEST_BYTES:
+        raise InputError(f"the parameters of {method} are larger than {MAX_REQUEST_BYTES} bytes")
+    return request
 
 
 def encode_response(msgid: int, outcome: Any) -> bytes:
@@ -49,6 +52,11 @@ def params_of(request: list[Any]) -> tuple[str, dict[str, Any]]:
     return method, arguments[0]
 
 
+def unreachable(host: str, port: int, cause: Exception) -> UnreachableError:
+    reason = getattr(cause, "strerror", None) or str(cause) or "timed out"
+    return UnreachableError(f"no answer from the router at {host}:{port}: {reason}")
+
+
 class FrameDecoder:
     """Turns a stream of bytes into frames, each checked for its outer shape."""
 
@@ -65,7 +73,7 @@ class FrameDecoder:
                 if not _is_frame(frame):
                     raise PeerError("expected a MessagePack-RPC frame: [0, msgid, method, [map]]")
                 yield frame
-            # The buffer's limit misses a frame of many small parts, which are unpacked as they come.
+            # The buffer's limit misses a frame of many small parts, unpacked as they come.
             if self._unpacker.tell() - self._frame_start > self._max_bytes:
                 raise msgpack.BufferFull
         except msgpack.BufferFull:

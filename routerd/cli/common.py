@@ -1,0 +1,89 @@
+"""What all commands share: their common flags, their output, and their exit statuses."""
+
+import json
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from routerd.model.errors import InputError
+
+if TYPE_CHECKING:
+    from routerd.lab.lab import Lab
+
+REFUSED, BAD_INPUT, UNREACHABLE = 1, 2, 3
+
+T = TypeVar("T")
+Json = dict[str, Any]
+
+
+@dataclass
+class Invocation:
+    """The flags that may stand before the command's name as well as after it."""
+
+    lab: str | None = None
+    json: bool = False
+
+
+invocation = Invocation()
+
+
+def _note_lab(name: str | None) -> None:
+    invocation.lab = name or invocation.lab
+
+
+def _note_json(wanted: bool) -> None:
+    invocation.json |= wanted
+
+
+LabFlag = Annotated[
+    str | None,
+    typer.Option("--lab", metavar="NAME", callback=_note_lab, help="Which lab, if several run."),
+]
+JsonFlag = Annotated[
+    bool, typer.Option("--json", callback=_note_json, help="Print the result as JSON alone.")
+]
+TimeoutFlag = Annotated[
+    str | None, typer.Option(metavar="DURATION", help="How long to wait for convergence.")
+]
+TopologyArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="TOPOLOGY",
+        help="A file, a bundled name (abilene, ansnet, square, line) or a TopoHub name.",
+    ),
+]
+
+
+def new_app(description: str | None = None) -> typer.Typer:
+    return typer.Typer(
+        help=description,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def open_lab() -> "Lab":
+    from routerd.lab.lab import Lab
+
+    return Lab(name=invocation.lab)
+
+
+def parse_flag(flag: str, text: str | None, parse: Callable[[str], T]) -> T | None:
+    try:
+        return None if text is None else parse(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def show(result: T, as_text: Callable[[T], str]) -> None:
+    print(json.dumps(result, indent=2) if invocation.json else as_text(result), flush=True)
+
+
+def warn(message: str) -> None:
+    print(f"routerd: {message}", file=sys.stderr)

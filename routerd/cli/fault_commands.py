@@ -1,0 +1,93 @@
+"""Commands that cut, change and restore links and routers."""
+
+from typing import Annotated
+
+import typer
+
+from routerd.cli import text
+from routerd.cli.common import REFUSED, Json, JsonFlag, LabFlag, new_app, open_lab, parse_flag, show
+from routerd.model import units
+
+link = new_app("Cut, restore or change a link.")
+node = new_app("Kill or restart a router.")
+
+First = Annotated[str, typer.Argument(metavar="A", help="One end, or the link's id alone.")]
+Second = Annotated[str | None, typer.Argument(metavar="[B]", help="The other end.")]
+RouterName = Annotated[str, typer.Argument(metavar="NAME")]
+NoWait = Annotated[bool, typer.Option("--no-wait", help="Do not wait for convergence.")]
+Silent = Annotated[bool, typer.Option("--silent", help="Tell neither end: hellos must find out.")]
+
+
+def _report(result: Json, done: str) -> None:
+    subject = f"Link {result['link']}" if "link" in result else f"Router {result['router']}"
+    show(result, lambda _: text.effect(f"{subject} {done}", result))
+    if result.get("obstacles"):
+        raise typer.Exit(REFUSED)
+
+
+@link.command()
+def down(
+    a: First,
+    b: Second = None,
+    silent: Silent = False,
+    no_wait: NoWait = False,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Cut the link between A and B."""
+    _report(open_lab().link_down(a, b, silent=silent, wait=not no_wait), "is cut")
+
+
+@link.command()
+def up(
+    a: First,
+    b: Second = None,
+    silent: Annotated[bool, typer.Option("--silent", hidden=True)] = False,
+    no_wait: NoWait = False,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Restore the link between A and B."""
+    _report(open_lab().link_up(a, b, wait=not no_wait), "is restored")
+
+
+@link.command("set")
+def change(
+    a: First,
+    b: Second = None,
+    bandwidth: Annotated[str | None, typer.Option(metavar="RATE", help="Such as 40G.")] = None,
+    delay: Annotated[str | None, typer.Option(metavar="TIME", help="Such as 20ms.")] = None,
+    cost: Annotated[float | None, typer.Option(metavar="NUMBER", help="0 or more.")] = None,
+    loss: Annotated[str | None, typer.Option(metavar="SHARE", help="Such as 2% or 0.02.")] = None,
+    no_wait: NoWait = False,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Change what is named, in both directions."""
+    delay_us = parse_flag("--delay", delay, units.parse_delay_us)
+    result = open_lab().link_set(
+        a,
+        b,
+        bandwidth=parse_flag("--bandwidth", bandwidth, units.parse_bandwidth),
+        delay=None if delay_us is None else delay_us / 1000,
+        cost=int(cost) if cost is not None and cost.is_integer() else cost,
+        loss=parse_flag("--loss", loss, units.parse_loss),
+        wait=not no_wait,
+    )
+    _report(result, "is changed")
+
+
+@node.command()
+def kill(
+    name: RouterName, no_wait: NoWait = False, lab: LabFlag = None, json: JsonFlag = False
+) -> None:
+    """Kill a router with SIGKILL."""
+    _report(open_lab().node_kill(name, wait=not no_wait), "is killed")
+
+
+@node.command()
+def start(
+    name: RouterName, no_wait: NoWait = False, lab: LabFlag = None, json: JsonFlag = False
+) -> None:
+    """Start a router again, from its own store."""
+    _report(open_lab().node_start(name, wait=not no_wait), "is running")

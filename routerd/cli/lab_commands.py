@@ -1,0 +1,141 @@
+"""Commands that start, stop and inspect a whole lab, or run one router."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from routerd.cli import text
+from routerd.cli.common import (
+    REFUSED,
+    Json,
+    JsonFlag,
+    LabFlag,
+    TimeoutFlag,
+    TopologyArgument,
+    invocation,
+    new_app,
+    open_lab,
+    parse_flag,
+    show,
+    warn,
+)
+from routerd.model.errors import NotConvergedError
+from routerd.model.units import parse_duration, plural
+
+app = new_app()
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[str], None]]:
+    """On standard error: one line that changes on a terminal, elsewhere one line a second."""
+    last = 0.0
+
+    def report(message: str) -> None:
+        nonlocal last
+        if sys.stderr.isatty():
+            print(f"\r{message}\x1b[K", end="", file=sys.stderr, flush=True)
+        elif time.monotonic() >= last + 1:
+            last = time.monotonic()
+            print(message, file=sys.stderr, flush=True)
+
+    try:
+        yield report
+    finally:
+        if sys.stderr.isatty():
+            report("")
+
+
+@app.command()
+def up(
+    topology: TopologyArgument,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Discard earlier bookings.")] = False,
+    timeout: TimeoutFlag = None,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Start a lab in the background, and wait until it has converged."""
+    began = time.monotonic()
+    from routerd.formats.load import load_topology
+    from routerd.lab.lab import Lab
+
+    seconds = parse_flag("--timeout", timeout, parse_duration)
+    network = load_topology(topology)
+    if (parts := len(network.components())) > 1:
+        warn(f"this network is in {parts} parts that cannot reach each other")
+    with progress_line() as progress:
+        progress(f"starting {plural(len(network.nodes), 'router')}")
+        starting = Lab(network, name=invocation.lab, fresh=fresh)
+        result = starting.up(detach=True, timeout=seconds, progress=progress)
+    show(result, lambda _: f"{text.headline(result)} ({text.elapsed(time.monotonic() - began)})")
+
+
+@app.command()
+def status(lab: LabFlag = None, json: JsonFlag = False) -> None:
+    """Show the routers, the links, and whether the lab has converged."""
+    show(open_lab().status(), text.status)
+
+
+@app.command()
+def down(
+    purge: Annotated[bool, typer.Option("--purge", help="Delete its bookings too.")] = False,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Stop the lab. Its bookings are kept for the next `up`."""
+    target = open_lab()
+    result = {"name": target.name, "was_running": target.is_running, "purged": purge}
+    target.down(purge=purge)
+    state = "stopped" if result["was_running"] else "was not running"
+    show(
+        result,
+        lambda _: f"{target.name} {state}; its bookings are {'deleted' if purge else 'kept'}.",
+    )
+
+
+@app.command()
+def wait(timeout: TimeoutFlag = "60s", lab: LabFlag = None, json: JsonFlag = False) -> None:
+    """Return once routing and repairs are quiet."""
+    try:
+        result = open_lab().wait(parse_flag("--timeout", timeout, parse_duration) or 0)
+    except NotConvergedError as error:
+        result = {"converged": False, "message": str(error)}
+    show(result, lambda _: result.get("message", "Converged."))
+    raise typer.Exit(0 if result["converged"] else REFUSED)
+
+
+@app.command()
+def check(timeout: TimeoutFlag = "60s", lab: LabFlag = None, json: JsonFlag = False) -> None:
+    """Hold every table and calendar against a central computation."""
+    result = open_lab().check(parse_flag("--timeout", timeout, parse_duration) or 0)
+    show(result, verdict)
+    raise typer.Exit(0 if result["ok"] else REFUSED)
+
+
+def verdict(result: Json) -> str:
+    if not result["ok"]:
+        return "\n  ".join([f"{plural(len(result['problems']), 'problem')}:", *result["problems"]])
+    checked = f"{plural(result['routers'], 'router')} and {plural(result['bookings'], 'booking')}"
+    return f"OK: {checked} agree with the central computation."
+
+
+@app.command()
+def watch(lab: LabFlag = None, json: JsonFlag = False) -> None:
+    """Follow links, convergence and bookings live, until Ctrl-C."""
+    from routerd.cli.watch import follow
+
+    follow(open_lab(), as_json=invocation.json)
+
+
+@app.command()
+def run(config: Annotated[Path, typer.Argument(metavar="CONFIG", help="Its config file.")]) -> None:
+    """Run one router in the foreground."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from routerd.daemon.process import run_router
+
+    run_router(config)

@@ -1,0 +1,97 @@
+"""Puts the commands together, and turns each error into a message and an exit status."""
+
+import json
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+import routerd
+from routerd.cli import booking_commands, fault_commands, lab_commands, topo_commands
+from routerd.cli.common import (
+    BAD_INPUT,
+    REFUSED,
+    UNREACHABLE,
+    JsonFlag,
+    LabFlag,
+    invocation,
+    new_app,
+    show,
+    warn,
+)
+from routerd.model import errors
+
+app = new_app()
+
+_FAILURES: dict[type[Exception], tuple[str, int]] = {
+    errors.InputError: ("invalid", BAD_INPUT),
+    errors.StoreError: ("bad_store", BAD_INPUT),
+    errors.UnreachableError: ("unreachable", UNREACHABLE),
+    errors.NotConvergedError: ("not_converged", REFUSED),
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"routerd {routerd.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Emulate a network of routers that book bandwidth in advance."""
+
+
+@app.command()
+def demo(json: JsonFlag = False) -> None:
+    """Start a backbone, book, cut a link, watch it heal, and clean up."""
+    from routerd.cli.demo import run_demo
+
+    result = run_demo()
+    if invocation.json:
+        show(result, str)
+    raise typer.Exit(0 if result["check"]["ok"] else REFUSED)
+
+
+app.add_typer(lab_commands.app)
+app.add_typer(booking_commands.app)
+app.add_typer(fault_commands.link, name="link")
+app.add_typer(fault_commands.node, name="node")
+app.add_typer(topo_commands.app, name="topo")
+
+
+def main() -> None:
+    # As an exit, a SIGTERM passes through the blocks that stop a half-started lab.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="routerd")
+    except errors.RequestError as error:
+        is_bad_input = error.code in ("invalid", "not_found")
+        _fail(error.code, error.message, BAD_INPUT if is_bad_input else REFUSED, str(error))
+    except errors.RouterdError as error:
+        code, status = _FAILURES.get(type(error), ("failed", REFUSED))
+        _fail(code, str(error), status, str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        _fail("failed", message, BAD_INPUT, message)
+
+
+def _fail(code: str, message: str, status: int, for_people: str) -> NoReturn:
+    warn(for_people)
+    if invocation.json:
+        print(json.dumps({"error": {"code": code, "message": message}}, indent=2))
+    sys.exit(status)

@@ -1,0 +1,169 @@
+"""Results as text for people. Names are printed as they are, never read as markup."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from routerd.model.instants import format_instant, local_time
+from routerd.model.units import format_bandwidth, format_duration, plural
+
+Json = dict[str, Any]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell + " " * (width - _width(cell)) for cell, width in zip(line, widths, strict=True)
+        ).rstrip()
+        for line in lines
+    )
+
+
+def _width(text: str) -> int:
+    return sum(
+        2 if unicodedata.east_asian_width(letter) in "WF" else not unicodedata.combining(letter)
+        for letter in text
+    )
+
+
+def path_of(segment: Json) -> str:
+    return " > ".join(segment["path"])
+
+
+def elapsed(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.2f} s"
+
+
+def booking(booking: Json) -> str:
+    length = format_duration(booking["end"] - booking["start"])
+    lines = [
+        f"{booking['id']}  {booking['state']}  {booking['source']} to {booking['destination']}, "
+        f"{format_bandwidth(booking['bandwidth'])} for {length} "
+        f"from {format_instant(booking['start'])}"
+    ]
+    spans = [_span(segment, booking["start"]) for segment in booking["segments"]]
+    for span, segment in zip(spans, booking["segments"], strict=True):
+        lines.append(f"  {span:{max(map(len, spans))}}  {path_of(segment)}")
+    return "\n".join(lines)
+
+
+def _span(segment: Json, origin: int) -> str:
+    """Clock times, with the date once it is no longer that of `origin`."""
+    moments = local_time(segment["start"]), local_time(segment["end"])
+    day = local_time(origin).date()
+    return " to ".join(
+        f"{m:%H:%M:%S}" if m.date() == day else f"{m:%b %d %H:%M:%S}" for m in moments
+    )
+
+
+def bookings(found: list[Json]) -> str:
+    rows = [
+        (
+            b["id"],
+            b["state"],
+            b["source"],
+            b["destination"],
+            format_bandwidth(b["bandwidth"]),
+            format_instant(b["start"]),
+            format_duration(b["end"] - b["start"]),
+        )
+        for b in found
+    ]
+    return (
+        table(("ID", "STATE", "FROM", "TO", "RATE", "START", "FOR"), rows)
+        if rows
+        else "No bookings."
+    )
+
+
+def routes(tables: dict[str, Json]) -> str:
+    rows = [
+        (
+            "" if index else destination,
+            format_instant(slot["start"]) if index else "now",
+            format_bandwidth(slot["bandwidth"]) if slot["next_hop"] else _why_none(entry["ssm"]),
+            slot["next_hop"] or "",
+        )
+        for destination, entry in tables.items()
+        for index, slot in enumerate(entry["ssm"])
+    ]
+    return table(("DESTINATION", "FROM", "WIDEST", "NEXT HOP"), rows)
+
+
+def _why_none(slots: list[Json]) -> str:
+    return "none free" if slots[-1]["next_hop"] else "no route"
+
+
+def link_rows(links: list[Json], *extra: str) -> str:
+    rows = [
+        (
+            link["id"],
+            *link["endpoints"],
+            format_bandwidth(link["bandwidth"]) + "*" * bool(link["calendar"]),
+            f"{link['delay']:g}ms",
+            *(link[key] for key in extra),
+        )
+        for link in links
+    ]
+    header = "LINK", "BETWEEN", "AND", "RATE", "DELAY", *map(str.upper, extra)
+    varies = any(link["calendar"] for link in links)
+    return table(header, rows) + "\n* other than at the times in its calendar" * varies
+
+
+def headline(status: Json) -> str:
+    routers, links = status["routers"].values(), status["links"]
+    running, up = sum(router["running"] for router in routers), sum(link["up"] for link in links)
+    return (
+        f"{status['name']}: {'converged' if status['converged'] else 'converging'}, "
+        f"{running} of {plural(len(routers), 'router')} running, "
+        f"{up} of {plural(len(links), 'link')} up"
+    )
+
+
+def status(status: Json) -> str:
+    rows = [
+        (
+            name,
+            f"{router['host']}:{router['port']}",
+            router["pid"] or "",
+            (", ".join(router["busy"]) or "idle") if router["running"] else "not running",
+        )
+        for name, router in status["routers"].items()
+    ]
+    parts = (
+        "\n  ".join([headline(status), *status["obstacles"][:5]]),
+        table(("ROUTER", "CLIENT SOCKET", "PID", "STATE"), rows),
+        link_rows(status["links"], "state"),
+        f"Token file: {status['token_file']}",
+    )
+    return "\n\n".join(parts)
+
+
+def effect(done: str, result: Json) -> str:
+    if result["seconds"] is None:
+        return f"{done}."
+    if not result["converged"]:
+        return "\n  ".join([f"{done}, but the lab has not converged:", *result["obstacles"][:20]])
+    repairs = [
+        f"{plural(result[outcome], 'booking')} {outcome}"
+        for outcome in ("moved", "broken", "restored")
+        if result[outcome]
+    ]
+    cost = f"Converged in {elapsed(result['seconds'])} with {plural(result['messages'], 'message')}"
+    return f"{done}. {'; '.join([cost, *repairs])}."
+
+
+def event(event: Json) -> str:
+    match event:
+        case {"type": "link", "up": up, "link": link, "reason": reason}:
+            return f"link {link} is up" if up else f"link {link} is down: {reason}"
+        case {"type": "router", "up": up}:
+            return "is running" if up else "has stopped"
+        case {"type": "routing", "converging": converging}:
+            return "tables are changing" if converging else "tables have settled"
+        case {"type": "booking", "change": "booked" | "moved" as change, "booking": booking}:
+            ahead = [segment for segment in booking["segments"] if segment["end"] > event["time"]]
+            return f"{booking['id']} {change}: {', then '.join(map(path_of, ahead))}"
+    return f"{event['booking']['id']} {event['change']}"

@@ -1,0 +1,108 @@
+"""One client's connection: its token, its requests, and its subscription."""
+
+import asyncio
+import hmac
+from collections.abc import Callable
+from typing import Any, cast
+
+from routerd.model import requests
+from routerd.model.errors import PeerError, RequestError
+from routerd.wire import rpc
+
+AUTH_SECONDS = 30
+MAX_UNREAD_EVENT_BYTES = 16 * 2**20
+
+Respond = Callable[[Any], None]
+Submit = Callable[[str, dict[str, Any], Respond], None]
+
+
+class ClientConnection(asyncio.Protocol):
+    def __init__(self, token: str, submit: Submit, everyone: set["ClientConnection"]) -> None:
+        self._token = token
+        self._submit = submit
+        self._everyone = everyone
+        self._decoder = rpc.FrameDecoder(rpc.MAX_REQUEST_BYTES)
+        self._transport: asyncio.Transport | None = None
+        self._authorized = False
+        self._event_types: list[str] = []
+        self._unanswered = 0
+        self._said_all = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._everyone.add(self)
+        self._auth_timer = asyncio.get_running_loop().call_later(AUTH_SECONDS, self.close)
+
+    def connection_lost(self, _error: Exception | None) -> None:
+        self._transport = None
+        self._everyone.discard(self)
+        self._auth_timer.cancel()
+
+    def eof_received(self) -> bool:
+        """A client may shut its side down after its last request, and still gets the answers."""
+        self._said_all = True
+        return self._unanswered > 0
+
+    def pause_writing(self) -> None:
+        """A client that does not read its answers is not read from either."""
+        if self._transport and not self._said_all:
+            self._transport.pause_reading()
+
+    def resume_writing(self) -> None:
+        if self._transport and not self._said_all:
+            self._transport.resume_reading()
+
+    def data_received(self, data: bytes) -> None:
+        try:
+            for frame in self._decoder.feed(data):
+                if frame[0] == rpc.REQUEST:
+                    self._request(frame)
+        except PeerError as error:
+            self._write(rpc.encode_response(0, RequestError("invalid", str(error))))
+            self.close()
+
+    def notify(self, event: dict[str, Any]) -> None:
+        if self._transport and event["type"] in self._event_types:
+            self._write(rpc.encode_event(event))
+            if self._transport.get_write_buffer_size() > MAX_UNREAD_EVENT_BYTES:
+                self._transport.abort()
+
+    def close(self) -> None:
+        if self._transport:
+            self._transport.close()
+
+    def _request(self, frame: list[Any]) -> None:
+        msgid = frame[1]
+        self._unanswered += 1
+
+        def respond(outcome: Any) -> None:
+            self._unanswered -= 1
+            self._write(rpc.encode_response(msgid, outcome))
+            if self._said_all and not self._unanswered:
+                self.close()
+
+        try:
+            method, params = rpc.params_of(frame)
+            if method == "auth":
+                self._authorize(requests.parse_params(requests.Auth, params).token)
+                respond(True)
+            elif not self._authorized:
+                raise RequestError("unauthorized", "call auth with the lab's token first")
+            elif method == "subscribe":
+                wanted = requests.parse_params(requests.EventFilter, params)
+                self._event_types = list(wanted.types or requests.EVENT_TYPES)
+                respond(True)
+            else:
+                self._submit(method, params, respond)
+        except RequestError as error:
+            respond(error)
+
+    def _authorize(self, token: str) -> None:
+        if not hmac.compare_digest(token.encode(), self._token.encode()):
+            raise RequestError("unauthorized", "that is not this lab's token")
+        self._authorized = True
+        self._auth_timer.cancel()
+
+    def _write(self, data: bytes) -> None:
+        if self._transport and not self._transport.is_closing():
+            self._transport.write(data)

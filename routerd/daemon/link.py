@@ -1,0 +1,185 @@
+"""One end of a link on real sockets: its hello port, its one session, and its emulated faults."""
+
+import asyncio
+import random
+import secrets
+from collections.abc import Callable
+from typing import Any
+
+from routerd.daemon.session import Session
+from routerd.model.config import DaemonConfig, LinkConfig
+from routerd.model.errors import PeerError
+from routerd.runtime.io import Heard, Input, Received, SessionDown, SessionUp
+from routerd.wire.codec import encode, encode_hello
+from routerd.wire.messages import Hello, Message, Open
+
+FIRST_REDIAL_SECONDS = 0.02
+RETRANSMIT_SECONDS = 0.2
+"""What a lost segment costs a TCP session on Linux, at the least."""
+
+
+class LinkEnd(asyncio.DatagramProtocol):
+    def __init__(
+        self,
+        router: DaemonConfig,
+        network: str,
+        config: Callable[[], LinkConfig],
+        feed: Callable[[Input], None],
+    ) -> None:
+        """`config` gives the link as it is now, since its delay and loss can change."""
+        self.state = "up"
+        """`up`, or the cut that has been asked for: `down` or `silent`."""
+        self.problem: str | None = None
+        """Why the last try at a session failed."""
+        self._router = router
+        self._network = network
+        self._config = config
+        self._feed = feed
+        self._id = config().id
+        self._random = random.Random()
+        self._session: Session | None = None
+        self._hellos: asyncio.DatagramTransport | None = None
+        self._hello_peer: tuple[str, int] = ("", 0)
+        self._expected_hello = b""
+        self._restored = asyncio.Event()
+
+    @property
+    def is_cut(self) -> bool:
+        return self.state != "up" or self._config().loss >= 1
+
+    async def listen(self) -> asyncio.Server | None:
+        if not (address := self._config().listen):
+            return None
+        await self._bind_hellos(address.host)
+        loop = asyncio.get_running_loop()
+        return await loop.create_server(self._new_session, *address, reuse_address=True)
+
+    async def keep_connected(self) -> None:
+        pause = FIRST_REDIAL_SECONDS
+        while self._config().connect:
+            self._restored.clear()
+            if not self.is_cut and await self._connect():
+                pause = FIRST_REDIAL_SECONDS
+            try:
+                await asyncio.wait_for(self._restored.wait(), pause)
+                pause = FIRST_REDIAL_SECONDS
+            except TimeoutError:
+                pause = min(2 * pause, max(2 * self._router.settings.hello_seconds, pause))
+
+    def set_state(self, state: str) -> None:
+        self.state = state
+        if self._session and state == "down":
+            self._drop_session("the link was cut")
+        elif self._session:
+            self._session.stall(self.is_cut)
+        if not self.is_cut:
+            self._restored.set()
+
+    def say_hello(self, hello: Hello) -> None:
+        """Hellos are lost but not delayed: a delay would only cost a timer for each."""
+        if self._hellos and not self.is_cut and not self._is_lost():
+            self._hellos.sendto(encode_hello(hello), self._hello_peer)
+
+    def send(self, messages: list[Message]) -> None:
+        if self._session:
+            delay = self._config().delay_us / 1e6 if self._router.settings.emulate_delay else 0
+            self._session.send(encode(messages), delay + RETRANSMIT_SECONDS * self._is_lost())
+
+    def hang_up(self, session_id: int) -> None:
+        if self._session and self._session.id == session_id:
+            session, self._session = self._session, None
+            session.close()
+
+    def close(self) -> None:
+        if self._session:
+            self._session.close()
+        if self._hellos:
+            self._hellos.close()
+
+    def datagram_received(self, data: bytes, _sender: Any) -> None:
+        session_id = self._session.id if self._session else None
+        if session_id is not None and data == self._expected_hello and not self.is_cut:
+            self._feed(Heard(self._id, Hello(session_id)))
+
+    def opened(self, session: Session, greeting: Open) -> None:
+        if self.is_cut:
+            raise PeerError("the link is cut")
+        config = self._config()
+        if config.listen:
+            session.greet(self._greeting(greeting.session))
+        if greeting.network != self._network:
+            raise PeerError("the other end has another token, so it is of another network")
+        claimed = greeting.link, greeting.sender, greeting.receiver
+        if claimed != (config.id, config.neighbor, self._router.name):
+            raise PeerError("the other end is link {!r} from {!r} to {!r}".format(*claimed))
+        self._drop_session("a new session replaced it")
+        self._session, session.id, self.problem = session, greeting.session, None
+        self._hello_peer = session.peer_host, greeting.hello_port
+        self._expected_hello = encode_hello(Hello(greeting.session))
+        self._feed(SessionUp(self._id, greeting.session, greeting.hello_interval_us / 1e6))
+
+    def received(self, session: Session, messages: list[Message]) -> None:
+        if session is self._session:
+            self._feed(Received(self._id, messages))
+
+    def closed(self, session: Session, problem: str | None) -> None:
+        if session is self._session:
+            self._drop_session(f"it sent {problem}" if problem else "the session closed")
+        if not self._session:
+            self.problem = problem or self.problem
+
+    def _drop_session(self, reason: str) -> None:
+        if self._session:
+            session, self._session = self._session, None
+            session.close()
+            self._feed(SessionDown(self._id, reason))
+
+    async def _connect(self) -> bool:
+        """Returns when the connection has ended, and says whether it became a session."""
+        address, loop = self._config().connect, asyncio.get_running_loop()
+        assert address
+        try:
+            async with asyncio.timeout(self._router.settings.signal_seconds):
+                transport, session = await loop.create_connection(self._new_session, *address)
+        except OSError as error:
+            self.problem = f"cannot connect to {address}: {error.strerror or 'timed out'}"
+            return False
+        try:
+            await self._bind_hellos(transport.get_extra_info("sockname")[0])
+            session.greet(self._greeting(secrets.randbits(62)))
+            await session.ended
+        except (OSError, TypeError) as error:
+            self.problem = f"cannot open the hello port: {error}"
+        finally:
+            session.close()
+        return session.id is not None
+
+    async def _bind_hellos(self, host: str) -> None:
+        """To the address that the session uses, so that hellos take the same way as it does."""
+        if self._hellos and self._hellos.get_extra_info("sockname")[0] == host:
+            return
+        if self._hellos:
+            self._hellos.abort()
+            self._hellos = None
+        self._hellos, _ = await asyncio.get_running_loop().create_datagram_endpoint(
+            lambda: self, local_addr=(host, self._config().hello_port)
+        )
+
+    def _new_session(self) -> Session:
+        return Session(self, self._router.settings.signal_seconds)
+
+    def _greeting(self, session_id: int) -> Open:
+        assert self._hellos
+        return Open(
+            network=self._network,
+            link=self._id,
+            sender=self._router.name,
+            receiver=self._config().neighbor,
+            session=session_id,
+            hello_port=self._hellos.get_extra_info("sockname")[1],
+            hello_interval_us=self._router.settings.hello_interval_us,
+        )
+
+    def _is_lost(self) -> bool:
+        loss = self._config().loss
+        return loss > 0 and self._random.random() < loss

@@ -1,0 +1,43 @@
+"""A router as a process: what `routerd run` and each child of a lab do."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import uvloop
+
+from routerd.daemon.shell import Daemon
+from routerd.daemon.store import Store
+from routerd.formats.config_file import load_config
+from routerd.formats.documents import read_text
+from routerd.model.errors import InputError
+
+
+def run_router(
+    config_file: Path,
+    *,
+    cuts: dict[str, str] | None = None,
+    lifeline: int | None = None,
+    on_ready: Callable[[], None] = lambda: None,
+) -> None:
+    """Runs until SIGTERM or SIGINT, or until the pipe `lifeline` loses its writer."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    config = load_config(config_file)
+    if not (token := read_text(config.token_file).strip()):
+        raise InputError(f"{config.token_file}: the token file is empty")
+
+    async def serve(store: Store) -> None:
+        daemon = Daemon(config, token, store)
+        # Not the loop's handlers, which run after its sockets: when a whole lab stops, a router
+        # would first see its neighbours go, and move its bookings for nothing.
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: daemon.stop())
+        if lifeline is not None:
+            asyncio.get_running_loop().add_reader(lifeline, daemon.stop)
+        await daemon.serve(cuts or {}, on_ready)
+
+    with closing(Store(config.store, config.name)) as store:
+        uvloop.run(serve(store))

@@ -1,0 +1,177 @@
+"""Runs one router on the event loop: feeds it inputs, and carries out what it gives back."""
+
+import asyncio
+import hashlib
+import logging
+import os
+import secrets
+import time
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from functools import partial
+from itertools import count
+from typing import Any
+
+from routerd.daemon.client_socket import ClientConnection, Respond
+from routerd.daemon.link import LinkEnd
+from routerd.daemon.session import whole_milliseconds
+from routerd.daemon.store import Store
+from routerd.model import requests
+from routerd.model.config import DaemonConfig, HostPort, LinkConfig
+from routerd.model.errors import InputError, StoreError
+from routerd.router import Router
+from routerd.runtime.io import Call, Heard, Input, Now, Output
+
+log = logging.getLogger("routerd")
+
+
+def _now() -> Now:
+    return Now(time.monotonic(), time.time())
+
+
+class Daemon:
+    def __init__(self, config: DaemonConfig, token: str, store: Store) -> None:
+        self._config = config
+        self._token = token
+        self._store = store
+        self._loop = asyncio.get_running_loop()
+        records = store.load()
+        try:
+            self._router = Router(config, records, _now(), secrets.randbits(128))
+        except StoreError as error:
+            raise store.error(str(error)) from None
+        network = hashlib.sha256(f"routerd network {token}".encode()).hexdigest()[:16]
+        self._links = {
+            link.id: LinkEnd(config, network, partial(self._link_config, link.id), self._feed)
+            for link in config.links
+        }
+        self._clients: set[ClientConnection] = set()
+        self._tickets = count()
+        self._responders: dict[int, Respond] = {}
+        self._flush_planned = False
+        self._timer: asyncio.TimerHandle | None = None
+        self._stopping = False
+        self._stopped: asyncio.Future[None] = self._loop.create_future()
+
+    async def serve(self, cuts: dict[str, str], on_ready: Callable[[], None]) -> None:
+        """Returns after `stop`. `cuts` gives the state of links that start out cut."""
+        for link_id, state in cuts.items():
+            self._links[link_id].set_state(state)
+        async with AsyncExitStack() as stack:
+            await self._listen(stack)
+            for link in self._links.values():
+                task = self._loop.create_task(link.keep_connected())
+                task.add_done_callback(self._fail_with_task)
+                stack.callback(task.cancel)
+            self._flush()
+            log.info("%s is listening for clients on %s", self._config.name, self._config.client)
+            on_ready()
+            await self._stopped
+
+    def stop(self, error: BaseException | None = None) -> None:
+        """Safe in a signal handler. From here on the router takes no input and writes nothing."""
+        if not self._stopping:
+            self._stopping = True
+            if error:
+                self._loop.call_soon_threadsafe(self._stopped.set_exception, error)
+            else:
+                self._loop.call_soon_threadsafe(self._stopped.set_result, None)
+
+    async def _listen(self, stack: AsyncExitStack) -> None:
+        stack.callback(self._close_clients)
+        address: HostPort | None = self._config.client
+        try:
+            connection = partial(ClientConnection, self._token, self._submit, self._clients)
+            server = await self._loop.create_server(
+                connection, *self._config.client, reuse_address=True, backlog=1024
+            )
+            stack.callback(server.close)
+            for link_id, link in self._links.items():
+                address = self._link_config(link_id).listen
+                stack.callback(link.close)
+                if link_server := await link.listen():
+                    stack.callback(link_server.close)
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise InputError(f"cannot listen on {address}: {cause}") from None
+
+    def _close_clients(self) -> None:
+        for client in list(self._clients):
+            client.close()
+
+    def _link_config(self, link_id: str) -> LinkConfig:
+        return self._router.neighbors.links[link_id].config
+
+    def _submit(self, method: str, params: dict[str, Any], respond: Respond) -> None:
+        """The shell answers for what the core cannot know: the process, and emulated cuts."""
+        if method == "cut_link":
+            wanted = requests.parse_params(requests.LinkState, params)
+            began = time.time()
+            self._links[self._router.methods.link(wanted.link).id].set_state(wanted.state)
+            respond({"time": began})
+            return
+        ticket = next(self._tickets)
+        if method == "status":
+            respond = partial(self._respond_with_status, respond)
+        self._responders[ticket] = respond
+        self._feed(Call(ticket, method, params))
+        if method == "set_link":
+            for link in self._links.values():
+                link.set_state(link.state)
+
+    def _respond_with_status(self, respond: Respond, status: Any) -> None:
+        if isinstance(status, dict):
+            status["pid"] = os.getpid()
+            for link_id, link in self._links.items():
+                status["links"][link_id] |= {"cut": link.is_cut, "problem": link.problem}
+        respond(status)
+
+    def _feed(self, event: Input) -> None:
+        if self._stopping:
+            return
+        try:
+            self._router.handle(event, _now())
+        except Exception as error:
+            # A router whose state is in doubt must stop. Its store is sound, and restarts it.
+            self.stop(error)
+        if not self._flush_planned and not isinstance(event, Heard):
+            self._flush_planned = True
+            self._loop.call_soon(self._flush)
+
+    def _flush(self) -> None:
+        """Once for each turn of the loop, so that all of a turn's inputs share one commit."""
+        self._flush_planned = False
+        if self._stopping:
+            return
+        try:
+            output = self._router.poll(_now())
+            if output.writes:
+                self._store.commit(output.writes)
+            self._carry_out(output)
+        except Exception as error:
+            self.stop(error)
+            return
+        if self._timer:
+            self._timer.cancel()
+        wait = whole_milliseconds(max(output.deadline - time.monotonic(), 1e-6))
+        self._timer = self._loop.call_later(wait, self._flush)
+
+    def _carry_out(self, output: Output) -> None:
+        for link_id, session in output.hang_ups:
+            self._links[link_id].hang_up(session)
+        for link_id, hello in output.hellos:
+            self._links[link_id].say_hello(hello)
+        for link_id, messages in output.messages.items():
+            self._links[link_id].send(messages)
+        for ticket, outcome in output.answers:
+            self._responders.pop(ticket)(outcome)
+        for event in output.events:
+            if event["type"] == "link":
+                state = "up" if event["up"] else "down"
+                log.info("link %s is %s: %s", event["link"], state, event["reason"])
+            for client in list(self._clients):
+                client.notify(event)
+
+    def _fail_with_task(self, task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and task.exception():
+            self.stop(task.exception())

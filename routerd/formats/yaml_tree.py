@@ -1,0 +1,86 @@
+"""YAML as plain lists, dicts and text, with the line that each value came from."""
+
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
+from ruamel.yaml.reader import ReaderError
+
+from routerd.model.errors import InputError
+from routerd.model.fields import Place
+
+MAX_DEPTH = 32
+VALUES_PER_CHARACTER = 20
+"""How far aliases may expand a file. Honest use stays well below; a bomb passes it at once."""
+
+
+class YamlTree:
+    def __init__(self, text: str, path: Path) -> None:
+        self._path = path
+        self._lines: dict[Place, int] = {(): 1}
+        self._values_left = VALUES_PER_CHARACTER * len(text)
+        root = self._compose(text)
+        self.data = None if root is None else self._plain(root, ())
+
+    def line_of(self, place: Place) -> int:
+        """The line of the value, or of the nearest one around it if it is missing."""
+        while place not in self._lines:
+            place = place[:-1]
+        return self._lines[place]
+
+    def _compose(self, text: str) -> Node | None:
+        try:
+            root: Node | None = YAML(typ="safe", pure=True).compose(text)
+        except MarkedYAMLError as error:
+            line = error.problem_mark.line + 1
+            problem = str(error.problem)
+            if "'\\t'" in problem:
+                problem = "expected spaces, not a tab"
+            elif error.context_mark and error.context_mark.line + 1 != line:
+                problem += f", {error.context} from line {error.context_mark.line + 1}"
+            raise InputError(f"{self._path}:{line}: not valid YAML or JSON: {problem}") from None
+        except ReaderError as error:
+            line = text.count("\n", 0, error.position) + 1
+            raise InputError(f"{self._path}:{line}: a control character in the text") from None
+        except RecursionError:
+            raise InputError(f"{self._path}:1: nested deeper than {MAX_DEPTH} levels") from None
+        except (YAMLError, ValueError, AssertionError) as error:
+            raise InputError(f"{self._path}:1: not valid YAML or JSON: {error}") from None
+        return root
+
+    def _plain(self, node: Node, place: Place) -> Any:
+        self._lines.setdefault(place, node.start_mark.line + 1)
+        self._values_left -= 1
+        if len(place) > MAX_DEPTH:
+            raise self._error(node, f"nested deeper than {MAX_DEPTH} levels")
+        if self._values_left < 0:
+            raise self._error(node, "aliases expand the file past the limit")
+        if isinstance(node, ScalarNode):
+            return None if node.style is None and node.value in ("", "~", "null") else node.value
+        if isinstance(node, MappingNode):
+            return self._mapping(node, place)
+        return [self._plain(item, (*place, index)) for index, item in enumerate(node.value)]
+
+    def _mapping(self, node: MappingNode, place: Place) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}
+        for key, value in node.value:
+            if not isinstance(key, ScalarNode):
+                raise self._error(key, "expected a plain key")
+            if key.value in mapping:
+                raise self._error(key, f"the key {key.value!r} appears twice")
+            self._lines[*place, key.value] = key.start_mark.line + 1
+            plain = self._plain(value, (*place, key.value))
+            if key.value != "<<" or key.style is not None:
+                mapping[key.value] = plain
+                continue
+            for merged in plain if isinstance(plain, list) else [plain]:
+                if not isinstance(merged, dict):
+                    raise self._error(key, "expected keys with values to merge")
+                inherited = merged | inherited
+        return inherited | mapping
+
+    def _error(self, node: Node, message: str) -> InputError:
+        return InputError(f"{self._path}:{node.start_mark.line + 1}: {message}")

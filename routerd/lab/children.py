@@ -1,0 +1,103 @@
+"""Router processes, forked from one that has done all the imports.
+
+That makes a start take milliseconds, and lets the routers share most of their memory.
+"""
+
+import ctypes
+import gc
+import os
+import resource
+import signal
+import sys
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from routerd.daemon.process import run_router
+from routerd.model.errors import RouterdError
+
+_READY = b"ready"
+_PR_SET_PDEATHSIG = 1
+
+
+class Children:
+    def __init__(self, lock: int) -> None:
+        self.pids: dict[str, int] = {}
+        self._lock = lock
+        # Nothing is ever written: the routers see the pipe close, however this process dies.
+        self._lifeline, self._lifeline_writer = os.pipe()
+        self._libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+    def start(self, name: str, config_file: Path, cuts: dict[str, str]) -> int:
+        """Returns a pipe to give to `failure_of`."""
+        report_reader, report = os.pipe()
+        # A collection in a child would write to every object, and so copy every shared page.
+        gc.freeze()
+        if (pid := os.fork()) == 0:
+            self._become_router(config_file, cuts, report)
+        os.close(report)
+        self.pids[name] = pid
+        return report_reader
+
+    @staticmethod
+    def failure_of(report: int) -> str | None:
+        """Waits until the router listens, or says why it never will."""
+        with open(report, "rb") as pipe:
+            text = pipe.read()
+        return None if text == _READY else text.decode() or "it crashed; see its log"
+
+    def kill(self, name: str) -> None:
+        if pid := self.pids.pop(name, None):
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+
+    def reap(self) -> None:
+        for name, pid in list(self.pids.items()):
+            if os.waitpid(pid, os.WNOHANG)[0]:
+                del self.pids[name]
+
+    def ask_all_to_stop(self) -> None:
+        """All get the signal before any can act on it, so none sees its neighbours fail."""
+        for number in (signal.SIGSTOP, signal.SIGTERM, signal.SIGCONT):
+            for pid in self.pids.values():
+                os.kill(pid, number)
+
+    def _become_router(self, config_file: Path, cuts: dict[str, str], report: int) -> NoReturn:
+        def ready() -> None:
+            os.write(report, _READY)
+            os.close(report)
+            reports.clear()
+
+        reports, status = [report], 1
+        try:
+            self._leave_parent(config_file.with_name("router.log"), keep=report)
+            run_router(config_file, cuts=cuts, lifeline=self._lifeline, on_ready=ready)
+            status = 0
+        except RouterdError as error:
+            print(error, file=sys.stderr)
+            for descriptor in reports:
+                with suppress(OSError):
+                    os.write(descriptor, str(error).encode())
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            sys.stderr.flush()
+            os._exit(status)
+
+    def _leave_parent(self, log_file: Path, keep: int) -> None:
+        signal.set_wakeup_fd(-1)
+        for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_DFL)
+        if self._libc:
+            # The lifeline cannot end a router that is stopped or stuck; on Linux this can.
+            self._libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        log = os.open(log_file, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644)
+        os.dup2(log, 1)
+        os.dup2(log, 2)
+        first = 3
+        limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        for kept in (*sorted((keep, self._lock, self._lifeline)), limit):
+            os.closerange(first, kept)
+            first = kept + 1

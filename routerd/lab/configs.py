@@ -1,0 +1,57 @@
+"""Splits a topology into one config for each router, which names only that router's links."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from routerd.model.config import DaemonConfig, HostPort, Settings
+from routerd.model.topology import Topology
+
+ROUTERS_A_CORE = 25
+"""As many as one core carries at the default timers, with room to spare."""
+
+
+def scaled_settings(topology: Topology, cores: int | None = None) -> Settings:
+    """Routers that share a few cores get slower timers, so that load does not look like failure."""
+    if cores is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    settings, routers = topology.settings, len(topology.nodes)
+    crowding = max(1.0, routers / (ROUTERS_A_CORE * cores))
+    # No path is longer than this, and an answer must have time to go there and back.
+    delays = sorted((link.delay_us for link in topology.links), reverse=True)
+    longest_us = sum(delays[: routers - 1]) if settings.emulate_delay else 0
+    scaled = {
+        "hello_interval_us": round(settings.hello_interval_us * crowding, -3),
+        "signal_timeout_us": round(settings.signal_timeout_us * crowding + 2 * longest_us, -3),
+    }
+    update: dict[str, float] = {key: min(int(value), 60 * 10**6) for key, value in scaled.items()}
+    update["routing_cpu"] = round(min(settings.routing_cpu, 0.75 * cores / routers), 4)
+    return settings.model_copy(
+        update={key: value for key, value in update.items() if key not in settings.model_fields_set}
+    )
+
+
+def local_configs(
+    topology: Topology, epoch: int, new_address: Callable[[], HostPort], token_file: Path
+) -> dict[str, DaemonConfig]:
+    """For routers on one machine. Of each link's endpoints, the first connects to the second."""
+    settings = scaled_settings(topology)
+    addresses = {link.id: new_address() for link in topology.links}
+    listeners = {link.id: link.endpoints[1] for link in topology.links}
+    return {
+        name: DaemonConfig(
+            name=name,
+            client=new_address(),
+            token_file=token_file,
+            store=Path("store.sqlite"),
+            settings=settings,
+            links=[
+                end.model_copy(
+                    update={"listen" if listeners[end.id] == name else "connect": addresses[end.id]}
+                )
+                for end in ends
+            ],
+        )
+        for name, ends in topology.link_ends(epoch).items()
+    }

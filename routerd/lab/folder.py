@@ -1,0 +1,131 @@
+"""Where a lab keeps its files, and how a command finds the lab that it means."""
+
+import fcntl
+import hashlib
+import json
+import os
+import re
+import secrets
+import shutil
+from pathlib import Path
+from typing import Any
+
+from routerd.model.errors import InputError, UnreachableError, suggestion
+
+MANIFEST_VERSION = 1
+
+
+def default_home() -> Path:
+    if home := os.environ.get("ROUTERD_HOME"):
+        return Path(home).expanduser().absolute()
+    import platformdirs
+
+    return platformdirs.user_state_path("routerd")
+
+
+def file_name(name: str) -> str:
+    """Safe on any file system, and different for different names even where case is ignored."""
+    plain = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
+    if plain == name:
+        return name
+    digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+    return f"{plain or 'x'}_{digest}"
+
+
+def write_atomically(path: Path, text: str, mode: int = 0o644) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    with open(draft, "w", encoding="utf-8", opener=lambda p, f: os.open(p, f, mode)) as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+class LabFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.token_file = path / "token"
+        self.topology_file = path / "topology.json"
+        self.log_file = path / "supervisor.log"
+        self._manifest_file = path / "lab.json"
+        self._lock_file = path / "lock"
+
+    @classmethod
+    def named(cls, name: str, home: Path) -> "LabFolder":
+        return cls(home / "labs" / file_name(name))
+
+    def router_folder(self, name: str) -> Path:
+        return self.path / "routers" / file_name(name)
+
+    def manifest(self) -> dict[str, Any]:
+        """The lab's name, links and first start, and the addresses of its latest run."""
+        try:
+            manifest: dict[str, Any] = json.loads(self._manifest_file.read_text(encoding="utf-8"))
+            version = manifest["version"]
+        except FileNotFoundError:
+            return {}
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise InputError(f"{self._manifest_file}: cannot read it: {error}") from None
+        if version != MANIFEST_VERSION:
+            raise InputError(f"{self._manifest_file}: another version of routerd wrote it")
+        return manifest
+
+    def write_manifest(self, manifest: dict[str, Any]) -> None:
+        write_atomically(self._manifest_file, json.dumps(manifest | {"version": MANIFEST_VERSION}))
+
+    def token(self) -> str:
+        try:
+            return self.token_file.read_text(encoding="utf-8").strip()
+        except OSError as error:
+            raise UnreachableError(f"{self.token_file}: cannot read it: {error.strerror}") from None
+
+    def ensure_token(self) -> None:
+        if not self.token_file.exists():
+            write_atomically(self.token_file, secrets.token_hex(24) + "\n", mode=0o600)
+
+    def try_lock(self) -> int | None:
+        """Every process of a running lab holds this lock, so it is free once all are gone."""
+        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return _try_lock(os.open(self._lock_file, os.O_CREAT | os.O_RDWR, 0o600), fcntl.LOCK_EX)
+
+    def is_running(self) -> bool:
+        try:
+            descriptor = _try_lock(os.open(self._lock_file, os.O_RDONLY), fcntl.LOCK_SH)
+        except OSError:
+            return False
+        if descriptor is not None:
+            os.close(descriptor)
+        return descriptor is None
+
+    def clear(self) -> None:
+        """Deletes all but the lock, which the caller holds."""
+        shutil.rmtree(self.path / "routers", ignore_errors=True)
+        for path in self.path.iterdir():
+            if path != self._lock_file:
+                path.unlink()
+
+
+def _try_lock(descriptor: int, kind: int) -> int | None:
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        return None
+    return descriptor
+
+
+def find_lab(name: str | None, home: Path) -> LabFolder:
+    """The lab of that name. Without a name: the only one that runs, or the only one there is."""
+    if name is not None and (folder := LabFolder.named(name, home)).path.is_dir():
+        return folder
+    folders = [LabFolder(path.parent) for path in sorted(home.glob("labs/*/lab.json"))]
+    running = [folder for folder in folders if folder.is_running()]
+    if name is None and len(running or folders) == 1:
+        return (running or folders)[0]
+    names = [folder.manifest()["name"] for folder in (running if running and not name else folders)]
+    if name is not None:
+        raise UnreachableError(f"there is no lab {name!r}{suggestion(name, names)}")
+    if running:
+        raise InputError(f"several labs are running; pick one with --lab: {', '.join(names)}")
+    stopped = f" (stopped: {', '.join(names)}; pick one with --lab)" if names else ""
+    raise UnreachableError(f"no lab is running{stopped}; start one with `routerd up abilene`")

@@ -1,0 +1,161 @@
+"""Watches a lab from outside, through its routers' client sockets, and detects convergence.
+
+A lab has converged when every link that can work is up at both ends and every other is down,
+no router has work in hand, every message sent has been received, and a second look finds the
+same counts. The second look rules out work that slipped between two routers' answers.
+"""
+
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from routerd.client.blocking import BlockingClient
+from routerd.model.errors import UnreachableError
+from routerd.model.units import plural
+
+Json = dict[str, Any]
+
+LEAST_PAUSE_SECONDS = 0.005
+STATUS_SECONDS = 2
+"""A router that takes longer to give its status counts as not running."""
+
+
+class Survey:
+    """One look at every router that answers."""
+
+    def __init__(self, links: list[Json], statuses: dict[str, Json]) -> None:
+        self.statuses = statuses
+        self.links = [link | self._link_state(link) for link in links]
+        self.busy = {name: status["busy"] for name, status in statuses.items() if status["busy"]}
+
+    @property
+    def is_quiet(self) -> bool:
+        return not self.busy and all(self._has_settled(link) for link in self.links)
+
+    def counts(self) -> dict[str, Any]:
+        return {
+            name: (status["messages"], [link["session"] for link in status["links"].values()])
+            for name, status in self.statuses.items()
+        }
+
+    def summary(self) -> str:
+        up = sum(link["up"] for link in self.links)
+        return f"{up} of {len(self.links)} links up, {plural(len(self.busy), 'router')} converging"
+
+    def obstacles(self) -> list[str]:
+        """What stands between the lab and convergence."""
+        found = [
+            "no adjacency between {} and {} on link {id}".format(*link["endpoints"], id=link["id"])
+            + "".join(f" ({problem})" for problem in self._problems(link)[:1])
+            for link in self.links
+            if link["state"] == "connecting"
+        ]
+        found += [f"{name} is busy with {', '.join(work)}" for name, work in self.busy.items()]
+        return found or ["messages are still on their way"]
+
+    def _ends(self, link: Json) -> list[Json]:
+        running = (name for name in link["endpoints"] if name in self.statuses)
+        return [self.statuses[name]["links"][link["id"]] for name in running]
+
+    def _problems(self, link: Json) -> list[str]:
+        return [end["problem"] for end in self._ends(link) if end["problem"]]
+
+    def _link_state(self, link: Json) -> Json:
+        ends = self._ends(link)
+        if any(end["cut"] for end in ends):
+            state = "cut"
+        elif len(ends) < 2:
+            state = "down"
+        else:
+            same = ends[0]["up"] and ends[0]["session"] == ends[1]["session"]
+            state = "up" if same else "connecting"
+        current = {key: ends[0][key] for key in ("bandwidth", "delay", "cost", "loss") if ends}
+        return current | {"state": state, "up": state == "up"}
+
+    def _has_settled(self, link: Json) -> bool:
+        ends = self._ends(link)
+        if link["state"] == "up":
+            near, far = ends
+            return bool(near["sent"] == far["received"] and far["sent"] == near["received"])
+        return link["state"] != "connecting" and not any(end["up"] for end in ends)
+
+
+class Observer:
+    def __init__(
+        self,
+        addresses: dict[str, Json],
+        links: list[Json],
+        token: str,
+        is_running: Callable[[], bool],
+    ) -> None:
+        self._links = links
+        self._is_running = is_running
+        self._clients = {
+            name: BlockingClient(address["host"], address["port"], token)
+            for name, address in addresses.items()
+        }
+
+    def close(self) -> None:
+        for client in self._clients.values():
+            client.close()
+
+    def ask_all(
+        self, method: str, timeout: float = 120, only: Iterable[str] | None = None, **params: Any
+    ) -> dict[str, Any]:
+        """The answer of every router that gives one. All are asked before any is waited for."""
+        names = list(self._clients if only is None else only)
+        connected = [name for name in names if self._clients[name].fileno() >= 0]
+        answers = self._ask(names, method, timeout, params)
+        # A connection from before a router's restart fails once, though the router is there.
+        if stale := [name for name in connected if name not in answers]:
+            answers |= self._ask(stale, method, timeout, params)
+        return {name: answers[name] for name in names if name in answers}
+
+    def survey(self) -> Survey:
+        statuses = self.ask_all("status", STATUS_SECONDS)
+        if not statuses and not self._is_running():
+            raise UnreachableError("the lab has stopped")
+        return Survey(self._links, statuses)
+
+    def await_rest(
+        self, timeout: float, on_survey: Callable[[Survey], None] = lambda _: None
+    ) -> tuple[bool, Survey]:
+        """Whether the lab converged within `timeout` seconds, and the last look at it."""
+        deadline = time.monotonic() + timeout
+        while True:
+            began = time.monotonic()
+            first = self.survey()
+            on_survey(first)
+            if first.is_quiet:
+                second = self.survey()
+                if second.is_quiet and second.counts() == first.counts():
+                    return True, second
+            if time.monotonic() >= deadline:
+                return False, first
+            # Looking takes the routers' CPU too, so at least half the time is left to them.
+            time.sleep(min(max(LEAST_PAUSE_SECONDS, time.monotonic() - began), 0.25))
+
+    def _ask(self, names: list[str], method: str, timeout: float, params: Json) -> dict[str, Any]:
+        msgids, answers = {}, {}
+        for name in names:
+            self._clients[name].timeout = timeout
+            with suppress(UnreachableError):
+                msgids[name] = self._clients[name].send(method, **params)
+        for name, msgid in msgids.items():
+            with suppress(UnreachableError):
+                answers[name] = self._clients[name].result(msgid)
+        return answers
+
+
+def effect(before: Survey, after: Survey, began: float) -> Json:
+    """What a change made at the wall time `began` has cost, from the routers' own stamps."""
+    totals = dict.fromkeys(("messages", "moved", "broken", "restored"), 0)
+    for name, status in after.statuses.items():
+        earlier = before.statuses.get(name)
+        for sign, counted in ((1, status), (-1, earlier)):
+            if counted and counted["pid"] == status["pid"]:
+                for key, count in ({"messages": counted["messages"]} | counted["repairs"]).items():
+                    totals[key] += sign * count
+    last_change = max((status["changed_at"] for status in after.statuses.values()), default=0)
+    return {"seconds": round(max(last_change - began, 0), 6), **totals}

@@ -1,0 +1,51 @@
+"""Readies a lab's folder for a start, and guards the bookings that an earlier run left in it."""
+
+import time
+from contextlib import closing
+from typing import Any
+
+from routerd.lab.folder import LabFolder, write_atomically
+from routerd.model.errors import InputError
+from routerd.model.topology import Topology
+
+
+def prepare(folder: LabFolder, name: str, topology: Topology, *, fresh: bool) -> None:
+    if fresh:
+        folder.clear()
+    earlier, description = folder.manifest(), topology.describe()
+    if earlier:
+        _refuse_to_strand_bookings(folder, earlier["topology"], description)
+    folder.ensure_token()
+    # Unset settings stay unset, for the supervisor to scale.
+    unset = type(topology.settings).model_fields.keys() - topology.settings.model_fields_set
+    text = topology.model_dump_json(by_alias=True, exclude={"settings": unset}, indent=2)
+    write_atomically(folder.topology_file, text)
+    epoch = earlier.get("epoch", int(time.time()))
+    folder.write_manifest({"name": name, "epoch": epoch, "topology": description})
+
+
+def _refuse_to_strand_bookings(
+    folder: LabFolder, before: dict[str, Any], after: dict[str, Any]
+) -> None:
+    """A router checks its own links against its store, but cannot know who is at their far end."""
+    ends = {link["id"]: set(link["endpoints"]) for link in after["links"]}
+    for link in before["links"]:
+        if ends.get(link["id"]) != set(link["endpoints"]):
+            for router in link["endpoints"]:
+                if _holds_claims(folder, router, link["id"]):
+                    raise InputError(
+                        f"the lab has bookings on link {link['id']!r}, which this topology lacks; "
+                        "cancel them under the old topology, or discard them all with --fresh"
+                    )
+
+
+def _holds_claims(folder: LabFolder, router: str, link_id: str) -> bool:
+    from routerd.daemon.store import Store
+    from routerd.model.records import Claim
+
+    path = folder.router_folder(router) / "store.sqlite"
+    if not path.exists():
+        return False
+    with closing(Store(path, router)) as store:
+        claims = [record for record in store.load() if isinstance(record, Claim)]
+    return any(claim.link == link_id and claim.end > time.time() for claim in claims)

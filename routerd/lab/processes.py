@@ -1,0 +1,124 @@
+"""A lab of processes as its user's side sees it: starting the supervisor, and calling it."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from routerd.client.blocking import BlockingClient
+from routerd.lab.folder import LabFolder
+from routerd.model.errors import InputError, RouterdError, UnreachableError
+
+POLL_SECONDS = 0.01
+STOP_SECONDS = 8
+
+
+class Processes:
+    def __init__(self, folder: LabFolder) -> None:
+        self._folder = folder
+        self._supervisor: subprocess.Popen[bytes] | None = None
+
+    def take_lock(self, name: str) -> int:
+        """The routers of a supervisor that has just died may need a moment to follow it."""
+        deadline = time.monotonic() + STOP_SECONDS
+        while (lock := self._folder.try_lock()) is None:
+            if self._answers() or time.monotonic() > deadline:
+                raise InputError(
+                    f"lab {name!r} is already running; stop it with `routerd down`, "
+                    "or start another beside it with --lab NAME"
+                )
+            time.sleep(POLL_SECONDS)
+        return lock
+
+    def start(self, lock: int, *, owned: bool, on_started: Callable[[str], None]) -> None:
+        """Returns once every router listens. An `owned` lab ends when this process does."""
+        arguments = str(self._folder.path), str(lock), "owned" if owned else "detached"
+        # numpy would start threads, which a process must not have when it forks.
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        with self._folder.log_file.open("wb") as log:
+            self._supervisor = subprocess.Popen(
+                [sys.executable, "-P", "-m", "routerd.lab.supervisor", *arguments],
+                stdin=subprocess.PIPE if owned else subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                pass_fds=[lock],
+                start_new_session=True,
+                env=environment,
+            )
+        assert self._supervisor.stdout
+        with self._supervisor.stdout as steps:
+            for step in map(json.loads, steps):
+                if "ready" in step:
+                    return
+                if "error" in step:
+                    raise InputError(step["error"])
+                on_started(step["started"])
+        raise RouterdError(f"the supervisor ended early; see {self._folder.log_file}")
+
+    def stop(self, *, purge: bool) -> None:
+        """Returns once every process of the lab is gone."""
+        if self._supervisor:
+            self._end_own_supervisor(self._supervisor)
+        elif self._folder.is_running():
+            self._end_other_supervisor()
+        self._supervisor = None
+        deadline = time.monotonic() + STOP_SECONDS
+        while self._folder.is_running():
+            if time.monotonic() > deadline:
+                raise RouterdError(f"some processes of the lab in {self._folder.path} do not end")
+            time.sleep(POLL_SECONDS)
+        if purge:
+            shutil.rmtree(self._folder.path, ignore_errors=True)
+
+    def kill_router(self, name: str) -> None:
+        self._call("kill", router=name)
+
+    def start_router(self, name: str) -> None:
+        self._call("start", router=name)
+
+    def note_cut(self, link_id: str, state: str) -> None:
+        self._call("note_cut", link=link_id, state=state)
+
+    def _end_own_supervisor(self, supervisor: "subprocess.Popen[bytes]") -> None:
+        supervisor.terminate()
+        try:
+            supervisor.wait(STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            supervisor.kill()
+            supervisor.wait()
+        if supervisor.stdin:
+            supervisor.stdin.close()
+
+    def _end_other_supervisor(self) -> None:
+        try:
+            self._call("stop", timeout=STOP_SECONDS)
+        except UnreachableError:
+            # It hangs, or is still starting. The lock shows that the id is still this lab's.
+            pid = self._folder.manifest().get("supervisor", {}).get("pid")
+            if pid and self._folder.is_running():
+                with suppress(ProcessLookupError):
+                    os.killpg(pid, signal.SIGKILL)
+
+    def _answers(self) -> bool:
+        try:
+            with self._client(timeout=1):
+                return True
+        except RouterdError:
+            return False
+
+    def _call(self, method: str, timeout: float = 60, **params: Any) -> None:
+        with self._client(timeout) as client:
+            client.call(method, **params)
+
+    def _client(self, timeout: float) -> BlockingClient:
+        if not (address := self._folder.manifest().get("supervisor")):
+            raise UnreachableError("the lab is still starting")
+        return BlockingClient(
+            address["host"], address["port"], self._folder.token(), timeout=timeout
+        )

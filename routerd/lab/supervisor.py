@@ -1,0 +1,203 @@
+"""The process that owns a lab's routers: it starts, kills and restarts them, and nothing else.
+
+`processes.py` runs it. It reports its start on standard output, a line of JSON a step, and then
+answers MessagePack-RPC on a port of its own. It has no event loop, so that it can safely fork.
+"""
+
+import hmac
+import json
+import os
+import resource
+import selectors
+import signal
+import socket
+import sys
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from routerd.formats.config_file import config_text, load_config
+from routerd.formats.documents import Document
+from routerd.lab.children import Children
+from routerd.lab.configs import local_configs
+from routerd.lab.folder import LabFolder
+from routerd.model import requests
+from routerd.model.config import HostPort
+from routerd.model.errors import PeerError, RequestError, RouterdError
+from routerd.model.topology import Topology
+from routerd.wire import rpc
+
+HOST = "127.0.0.1"
+STOP_SECONDS = 5
+
+
+class Supervisor:
+    def __init__(self, folder: LabFolder, lock: int) -> None:
+        self._folder = folder
+        self._token = folder.token()
+        self._children = Children(lock)
+        self._selector = selectors.PollSelector()
+        self._placeholders: list[socket.socket] = []
+        self._links_of: dict[str, list[str]] = {}
+        self._cuts: dict[str, str] = {}
+        self._authorized: set[socket.socket] = set()
+        self._stopping = False
+        self._signals, self._signals_writer = socket.socketpair()
+        self._signals_writer.setblocking(False)
+        signal.set_wakeup_fd(self._signals_writer.fileno(), warn_on_full_buffer=False)
+        signal.signal(signal.SIGCHLD, lambda *_: None)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, self._stop_soon)
+        self._selector.register(self._signals, selectors.EVENT_READ, self._on_signal)
+
+    def start_lab(self) -> None:
+        manifest = self._folder.manifest()
+        topology = Document(self._folder.topology_file).validate(Topology)
+        token_file = Path("..", "..", self._folder.token_file.name)
+        configs = local_configs(topology, manifest["epoch"], self._hold_port, token_file)
+        for name, config in configs.items():
+            self._links_of[name] = [link.id for link in config.links]
+            self._config_file(name).parent.mkdir(parents=True, exist_ok=True)
+            self._config_file(name).write_text(config_text(config), encoding="utf-8")
+        # Validators are built on first use. Built here, they are built once and shared.
+        load_config(self._config_file(next(iter(configs))))
+        requests.build_validators()
+        reports = {
+            name: self._children.start(name, self._config_file(name), {}) for name in configs
+        }
+        for name, report in reports.items():
+            if failure := Children.failure_of(report):
+                raise RouterdError(f"router {name} did not start: {failure}")
+            _report(started=name)
+        listener = socket.create_server((HOST, 0))
+        self._selector.register(listener, selectors.EVENT_READ, partial(self._accept, listener))
+        manifest["supervisor"] = {
+            "host": HOST,
+            "port": listener.getsockname()[1],
+            "pid": os.getpid(),
+        }
+        manifest["routers"] = {name: config.client._asdict() for name, config in configs.items()}
+        self._folder.write_manifest(manifest)
+
+    def serve(self, *, owned: bool) -> None:
+        """An `owned` lab ends with its owner, which holds the other end of standard input."""
+        if owned:
+            self._selector.register(sys.stdin, selectors.EVENT_READ, self._stop_soon)
+        while not self._stopping:
+            for key, _ in self._selector.select():
+                key.data()
+
+    def stop_lab(self) -> None:
+        self._children.reap()
+        self._children.ask_all_to_stop()
+        deadline = time.monotonic() + STOP_SECONDS
+        while self._children.pids and (left := deadline - time.monotonic()) > 0:
+            self._signals.settimeout(left)
+            with suppress(TimeoutError):
+                self._on_signal()
+        for name in list(self._children.pids):
+            self._children.kill(name)
+
+    def _hold_port(self) -> HostPort:
+        """A port that the system picks, and that stays the router's while the router is dead.
+
+        The socket never listens, so the router can bind beside it and callers are refused.
+        """
+        placeholder = socket.socket()
+        placeholder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        placeholder.bind((HOST, 0))
+        address = HostPort(HOST, placeholder.getsockname()[1])
+        if sys.platform == "linux":
+            self._placeholders.append(placeholder)
+        else:
+            placeholder.close()  # Elsewhere two sockets cannot share a port in this way.
+        return address
+
+    def _config_file(self, name: str) -> Path:
+        return self._folder.router_folder(name) / "config.json"
+
+    def _stop_soon(self, *_: object) -> None:
+        self._stopping = True
+
+    def _on_signal(self) -> None:
+        self._signals.recv(4096)
+        self._children.reap()
+
+    def _accept(self, listener: socket.socket) -> None:
+        with suppress(OSError):
+            caller, _ = listener.accept()
+            caller.settimeout(1)
+            read = partial(self._read, caller, rpc.FrameDecoder(rpc.MAX_REQUEST_BYTES))
+            self._selector.register(caller, selectors.EVENT_READ, read)
+
+    def _read(self, caller: socket.socket, decoder: rpc.FrameDecoder) -> None:
+        with suppress(OSError, PeerError):
+            if data := caller.recv(65536):
+                for frame in decoder.feed(data):
+                    caller.sendall(rpc.encode_response(frame[1], self._answer(caller, frame)))
+                return
+        self._selector.unregister(caller)
+        self._authorized.discard(caller)
+        caller.close()
+
+    def _answer(self, caller: socket.socket, frame: list[Any]) -> Any:
+        try:
+            match rpc.params_of(frame):
+                case "auth", {"token": str(token)}:
+                    if not hmac.compare_digest(token.encode(), self._token.encode()):
+                        raise RequestError("unauthorized", "that is not this lab's token")
+                    self._authorized.add(caller)
+                case _ if caller not in self._authorized:
+                    raise RequestError("unauthorized", "call auth with the lab's token first")
+                case "kill", {"router": str(name)} if name in self._links_of:
+                    self._children.kill(name)
+                case "start", {"router": str(name)} if name in self._links_of:
+                    self._restart(name)
+                case "note_cut", {"link": str(link_id), "state": str(state)}:
+                    self._cuts[link_id] = state
+                case "stop", _:
+                    self._stopping = True
+                case _:
+                    raise RequestError("invalid", "the supervisor has no such method or router")
+        except RequestError as error:
+            return error
+        except ValueError:
+            raise PeerError("a frame that is not a request") from None
+        return True
+
+    def _restart(self, name: str) -> None:
+        """A cut belongs to the link, so it outlasts the router at its end."""
+        self._children.reap()
+        if name not in self._children.pids:
+            cuts = {link: self._cuts[link] for link in self._links_of[name] if link in self._cuts}
+            if failure := Children.failure_of(
+                self._children.start(name, self._config_file(name), cuts)
+            ):
+                raise RequestError("conflict", f"router {name} did not start: {failure}")
+
+
+def _report(**step: Any) -> None:
+    print(json.dumps(step), flush=True)
+
+
+def main(path: str, lock: str, ownership: str) -> None:
+    with suppress(ValueError, OSError):
+        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        most = 65536 if hard == resource.RLIM_INFINITY else min(hard, 65536)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+    supervisor = Supervisor(LabFolder(Path(path)), int(lock))
+    try:
+        supervisor.start_lab()
+    except (RouterdError, OSError) as error:
+        _report(error=str(error))
+    else:
+        _report(ready=True)
+        supervisor.serve(owned=ownership == "owned")
+    finally:
+        supervisor.stop_lab()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Callable
 from typing import Any
 
+from routerd.daemon import sockets
 from routerd.daemon.session import Session
 from routerd.model.config import DaemonConfig, LinkConfig
 from routerd.model.errors import PeerError
@@ -50,9 +51,10 @@ class LinkEnd(asyncio.DatagramProtocol):
     async def listen(self) -> asyncio.Server | None:
         if not (address := self._config().listen):
             return None
-        await self._bind_hellos(address.host)
-        loop = asyncio.get_running_loop()
-        return await loop.create_server(self._new_session, *address, reuse_address=True)
+        ip = await sockets.resolve(address.host)
+        await self._bind_hellos(ip)
+        sock = sockets.listening(ip, address.port, one_hop=self._config().one_hop)
+        return await asyncio.get_running_loop().create_server(self._new_session, sock=sock)
 
     async def keep_connected(self) -> None:
         pause = FIRST_REDIAL_SECONDS
@@ -136,19 +138,23 @@ class LinkEnd(asyncio.DatagramProtocol):
 
     async def _connect(self) -> bool:
         """Returns when the connection has ended, and says whether it became a session."""
-        address, loop = self._config().connect, asyncio.get_running_loop()
-        assert address
+        config, loop = self._config(), asyncio.get_running_loop()
+        assert config.connect
         try:
             async with asyncio.timeout(self._router.settings.signal_seconds):
-                transport, session = await loop.create_connection(self._new_session, *address)
+                sock = await sockets.connected(
+                    config.connect, config.source, one_hop=config.one_hop
+                )
+            own_ip = sock.getsockname()[0]
+            _, session = await loop.create_connection(self._new_session, sock=sock)
         except OSError as error:
-            self.problem = f"cannot connect to {address}: {error.strerror or 'timed out'}"
+            self.problem = f"cannot connect to {config.connect}: {error.strerror or 'timed out'}"
             return False
         try:
-            await self._bind_hellos(transport.get_extra_info("sockname")[0])
+            await self._bind_hellos(own_ip)
             session.greet(self._greeting(secrets.randbits(62)))
             await session.ended
-        except (OSError, TypeError) as error:
+        except OSError as error:
             self.problem = f"cannot open the hello port: {error}"
         finally:
             session.close()
@@ -161,9 +167,9 @@ class LinkEnd(asyncio.DatagramProtocol):
         if self._hellos:
             self._hellos.abort()
             self._hellos = None
-        self._hellos, _ = await asyncio.get_running_loop().create_datagram_endpoint(
-            lambda: self, local_addr=(host, self._config().hello_port)
-        )
+        sock = sockets.datagram(host, self._config().hello_port, one_hop=self._config().one_hop)
+        loop = asyncio.get_running_loop()
+        self._hellos, _ = await loop.create_datagram_endpoint(lambda: self, sock=sock)
 
     def _new_session(self) -> Session:
         return Session(self, self._router.settings.signal_seconds)

@@ -12,6 +12,7 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from routerd.daemon import sockets
 from routerd.daemon.client_socket import ClientConnection, Respond
 from routerd.daemon.link import LinkEnd
 from routerd.daemon.session import whole_milliseconds
@@ -59,13 +60,13 @@ class Daemon:
             self._links[link_id].set_state(state)
         async with AsyncExitStack() as stack:
             await self._listen(stack)
+            log.info("%s is listening for clients on %s", self._config.name, self._config.client)
+            on_ready()
             for link in self._links.values():
                 task = self._loop.create_task(link.keep_connected())
                 task.add_done_callback(self._fail_with_task)
                 stack.callback(task.cancel)
             self._flush()
-            log.info("%s is listening for clients on %s", self._config.name, self._config.client)
-            on_ready()
             await self._stopped
 
     def stop(self, error: BaseException | None = None) -> None:
@@ -82,9 +83,9 @@ class Daemon:
         address: HostPort | None = self._config.client
         try:
             connection = partial(ClientConnection, self._token, self._submit, self._clients)
-            server = await self._loop.create_server(
-                connection, *self._config.client, reuse_address=True, backlog=1024
-            )
+            host, port = self._config.client
+            sock = sockets.listening(await sockets.resolve(host), port)
+            server = await self._loop.create_server(connection, sock=sock, backlog=1024)
             stack.callback(server.close)
             for link_id, link in self._links.items():
                 address = self._link_config(link_id).listen
@@ -92,8 +93,7 @@ class Daemon:
                 if link_server := await link.listen():
                     stack.callback(link_server.close)
         except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise InputError(f"cannot listen on {address}: {cause}") from None
+            raise InputError(f"cannot listen on {address}: {error.strerror}") from None
 
     def _close_clients(self) -> None:
         for client in list(self._clients):

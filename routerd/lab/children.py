@@ -11,14 +11,32 @@ import signal
 import sys
 import traceback
 from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
 from typing import NoReturn
 
 from routerd.daemon.process import run_router
 from routerd.model.errors import RouterdError
+from routerd.model.requests import build_validators
+from routerd.model.topology import Topology
+from routerd.sim.network import Simulation
 
 _READY = b"ready"
 _PR_SET_PDEATHSIG = 1
+
+
+def warm_up() -> None:
+    """Runs the routers' code here first. Python and numpy fill caches and rewrite bytecode on
+    first use, and each child that did so for itself would copy the pages that it shares."""
+    build_validators()
+    triangle = [{"endpoints": pair} for pair in combinations("ABC", 2)]
+    simulation = Simulation(Topology.model_validate({"links": triangle}))
+    simulation.settle()
+    for name in "ABAB":
+        simulation.call(name, "reserve", destination="C", bandwidth=6 * 10**9, duration=60)
+    simulation.links["A-C"].cut()
+    simulation.settle()
+    "host".encode("idna")
 
 
 class Children:
@@ -27,6 +45,8 @@ class Children:
         self._lock = lock
         # Nothing is ever written: the routers see the pipe close, however this process dies.
         self._lifeline, self._lifeline_writer = os.pipe()
+        self._gate, gate_writer = os.pipe()
+        self._gate_writers = [gate_writer]
         self._libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 
     def start(self, name: str, config_file: Path, cuts: dict[str, str]) -> int:
@@ -47,6 +67,11 @@ class Children:
             text = pipe.read()
         return None if text == _READY else text.decode() or "it crashed; see its log"
 
+    def open_gate(self) -> None:
+        """Lets the routers connect. Held until all listen, they converge once and not piecemeal."""
+        while self._gate_writers:
+            os.close(self._gate_writers.pop())
+
     def kill(self, name: str) -> None:
         if pid := self.pids.pop(name, None):
             os.kill(pid, signal.SIGKILL)
@@ -59,6 +84,7 @@ class Children:
 
     def ask_all_to_stop(self) -> None:
         """All get the signal before any can act on it, so none sees its neighbours fail."""
+        self.open_gate()
         for number in (signal.SIGSTOP, signal.SIGTERM, signal.SIGCONT):
             for pid in self.pids.values():
                 os.kill(pid, number)
@@ -68,6 +94,7 @@ class Children:
             os.write(report, _READY)
             os.close(report)
             reports.clear()
+            os.read(self._gate, 1)
 
         reports, status = [report], 1
         try:
@@ -98,6 +125,6 @@ class Children:
         os.dup2(log, 2)
         first = 3
         limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        for kept in (*sorted((keep, self._lock, self._lifeline)), limit):
+        for kept in (*sorted((keep, self._lock, self._lifeline, self._gate)), limit):
             os.closerange(first, kept)
             first = kept + 1

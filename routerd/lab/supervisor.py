@@ -20,10 +20,9 @@ from typing import Any
 
 from routerd.formats.config_file import config_text, load_config
 from routerd.formats.documents import Document
-from routerd.lab.children import Children
+from routerd.lab.children import Children, warm_up
 from routerd.lab.configs import local_configs
 from routerd.lab.folder import LabFolder
-from routerd.model import requests
 from routerd.model.config import HostPort
 from routerd.model.errors import PeerError, RequestError, RouterdError
 from routerd.model.topology import Topology
@@ -61,9 +60,8 @@ class Supervisor:
             self._links_of[name] = [link.id for link in config.links]
             self._config_file(name).parent.mkdir(parents=True, exist_ok=True)
             self._config_file(name).write_text(config_text(config), encoding="utf-8")
-        # Validators are built on first use. Built here, they are built once and shared.
-        load_config(self._config_file(next(iter(configs))))
-        requests.build_validators()
+        load_config(self._config_file(next(iter(configs))))  # Builds its validator, to be shared.
+        warm_up()
         reports = {
             name: self._children.start(name, self._config_file(name), {}) for name in configs
         }
@@ -71,6 +69,7 @@ class Supervisor:
             if failure := Children.failure_of(report):
                 raise RouterdError(f"router {name} did not start: {failure}")
             _report(started=name)
+        self._children.open_gate()
         listener = socket.create_server((HOST, 0))
         self._selector.register(listener, selectors.EVENT_READ, partial(self._accept, listener))
         manifest["supervisor"] = {

@@ -107,6 +107,10 @@ class LinkConfig(LinkProperties):
     calendar: list[CapacityPeriod] = Field(default_factory=list)
     listen: Address | None = None
     connect: Address | None = None
+    source: str | None = None
+    """The connecting end's own address, where it must be a certain one."""
+    one_hop: bool = False
+    """The ends share a subnet, so nothing of this link's need ever be routed."""
     hello_port: int = Field(0, ge=0, le=65535)
 
     @model_validator(mode="after")

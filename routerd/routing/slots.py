@@ -84,6 +84,8 @@ class SlotTable:
         """Joins up to `limit` touched slots with their neighbours, where all state is equal."""
         touched = self.marked(TOUCHED)[:limit]
         self.marks[self.rows[touched], TOUCHED] = False
+        if len(self) == 1 or not len(touched):
+            return
         is_seam = np.zeros(len(self) + 1, np.bool_)
         is_seam[touched] = is_seam[touched + 1] = True
         seams = is_seam[1:-1].nonzero()[0] + 1

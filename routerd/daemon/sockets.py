@@ -1,0 +1,86 @@
+"""Makes the daemon's sockets.
+
+uvloop could, but it starts four threads to look up even a numeric address, and it cannot keep a
+link's packets to that link.
+"""
+
+import asyncio
+import os
+import socket
+import sys
+from contextlib import suppress
+
+from routerd.model.config import HostPort
+
+_IP_FREEBIND = 15
+
+
+async def resolve(host: str) -> str:
+    with suppress(socket.gaierror):
+        return str(socket.getaddrinfo(host.encode(), None, flags=socket.AI_NUMERICHOST)[0][4][0])
+    found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    # `localhost` is often both; a lab, and most clients, use IPv4.
+    return str(min(found, key=lambda entry: entry[0] != socket.AF_INET)[4][0])
+
+
+def listening(ip: str, port: int, *, one_hop: bool = False) -> socket.socket:
+    return _bound(socket.SOCK_STREAM, ip, port, one_hop=one_hop, early=one_hop)
+
+
+def datagram(ip: str, port: int, *, one_hop: bool) -> socket.socket:
+    return _bound(socket.SOCK_DGRAM, ip, port, one_hop=one_hop, early=one_hop)
+
+
+async def connected(address: HostPort, source: str | None, *, one_hop: bool) -> socket.socket:
+    """With a `source`, it fails while that address is gone, and so takes no other way out."""
+    ip = await resolve(address.host)
+    if source:
+        sock = _bound(socket.SOCK_STREAM, await resolve(source), 0, one_hop=one_hop, early=False)
+    else:
+        sock = _new(socket.SOCK_STREAM, ip, one_hop=one_hop)
+    try:
+        with suppress(BlockingIOError):
+            sock.connect((ip, address.port))
+        await _writable(sock)
+        if code := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+            raise OSError(code, os.strerror(code))
+    except BaseException:
+        sock.close()
+        raise
+    return sock
+
+
+async def _writable(sock: socket.socket) -> None:
+    loop, ready = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_writer(sock.fileno(), ready.set)
+    try:
+        await ready.wait()
+    finally:
+        loop.remove_writer(sock.fileno())
+
+
+def _new(kind: socket.SocketKind, ip: str, *, one_hop: bool) -> socket.socket:
+    sock = socket.socket(socket.AF_INET6 if ":" in ip else socket.AF_INET, kind)
+    sock.setblocking(False)
+    if one_hop and ":" in ip:
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, 1)
+    elif one_hop:
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 1)
+    return sock
+
+
+def _bound(
+    kind: socket.SocketKind, ip: str, port: int, *, one_hop: bool, early: bool
+) -> socket.socket:
+    """`early` binds an address that the host does not have yet: its link may be unplugged."""
+    sock = _new(kind, ip, one_hop=one_hop)
+    try:
+        if kind == socket.SOCK_STREAM:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if early and sys.platform == "linux":
+            sock.setsockopt(socket.IPPROTO_IP, _IP_FREEBIND, 1)
+        sock.bind((ip, port))
+    except OSError:
+        sock.close()
+        raise
+    return sock

@@ -1,0 +1,122 @@
+import pytest
+
+from routerd.sim.network import EPOCH
+
+from support import G, book, claimed_links, paths, problems, simulate
+
+LATER = EPOCH + 1000
+
+
+def current(sim, booking):
+    assert problems(sim) == []
+    return sim.call(booking["source"], "get", id=booking["id"])
+
+
+@pytest.mark.parametrize("silent", [False, True])
+def test_an_active_booking_moves_and_keeps_its_past(silent):
+    sim = simulate("A-B", "B-D", "A-C", "C-D")
+    booking = book(sim, "A", "D")
+    sim.run_for(3)
+    sim.links["B-D"].cut(silent=silent)
+    moved = current(sim, booking)
+    assert (moved["state"], paths(moved)) == ("active", ["ABD", "ACD"])
+    assert [(s["start"] - EPOCH, s["end"] - EPOCH) for s in moved["segments"]] == [(0, 3), (3, 100)]
+
+
+def test_a_future_booking_leaves_a_dead_router():
+    sim = simulate("A-B", "B-D", "A-C", "C-D")
+    booking = book(sim, "A", "D", start=LATER)
+    sim.kill("B")
+    assert paths(current(sim, booking)) == ["ACD"]
+    sim.start("B")
+    assert paths(current(sim, booking)) == ["ACD"]
+    assert claimed_links(sim) == {"A-C", "C-D"}
+
+
+def test_a_detour_may_use_the_links_that_the_booking_itself_fills():
+    sim = simulate("A-B", "B-C", "C-D", "B-E", "E-C")
+    booking = book(sim, "A", "D", start=LATER)
+    sim.links["B-C"].cut()
+    assert paths(current(sim, booking)) == ["ABECD"]
+
+
+def test_only_the_harmed_segment_moves():
+    narrow = {"bandwidth": "20G", "calendar": [{"end": "+1050s", "bandwidth": "1G"}]}
+    sim = simulate(("A-D", narrow), "A-B", "B-D", "A-C", "C-D")
+    booking = book(sim, "A", "D", start=LATER, method="dar")
+    assert paths(booking) == ["ABD", "AD"]
+    sim.links["B-D"].cut()
+    assert paths(current(sim, booking)) == ["ACD", "AD"]
+
+
+def test_a_broken_booking_keeps_its_claims_and_returns():
+    sim = simulate("A-B", "B-C")
+    booking = book(sim, "A", "C", start=LATER)
+    sim.links["B-C"].cut()
+    assert current(sim, booking)["state"] == "broken"
+    assert book(sim, "A", "B", start=LATER)["start"] == LATER + 100
+    sim.links["B-C"].restore()
+    assert current(sim, booking) == booking
+
+
+def test_a_broken_booking_returns_when_a_stranger_frees_a_detour():
+    sim = simulate("A-B", "B-C", "B-E", "E-C")
+    booking = book(sim, "A", "C", start=LATER)
+    stranger = book(sim, "E", "C", start=LATER)
+    sim.links["B-C"].cut()
+    assert current(sim, booking)["state"] == "broken"
+    sim.call("E", "cancel", id=stranger["id"])
+    assert paths(current(sim, booking)) == ["ABEC"]
+
+
+def test_a_broken_booking_returns_when_what_blocks_it_has_passed():
+    sim = simulate("A-B", "A-E", "E-B")
+    booking = book(sim, "A", "B")
+    book(sim, "E", "B", duration=3)
+    sim.links["A-B"].cut()
+    assert current(sim, booking)["state"] == "broken"
+    sim.run_for(3.5)
+    assert paths(current(sim, booking)) == ["AB", "AEB"]
+
+
+@pytest.mark.parametrize("milliseconds", range(0, 20, 2))
+def test_a_second_failure_during_the_repair(milliseconds):
+    sim = simulate("A-B", "B-E", "A-C", "C-E", "A-D", "D-E")
+    booking = book(sim, "A", "E", start=LATER)
+    sim.links["B-E"].cut()
+    sim.run_for(milliseconds / 1000)
+    sim.links["C-E"].cut()
+    moved = current(sim, booking)
+    assert (paths(moved), moved["end"]) == (["ADE"], booking["end"])
+    assert claimed_links(sim) == {"A-D", "D-E"}
+
+
+def test_bookings_share_what_the_detour_has():
+    sim = simulate("A-B", ("A-C", {"bandwidth": "1G"}), "C-B", "E-A")
+    bookings = [book(sim, source, "B", G // 4, start=LATER) for source in "AE" * 5]
+    sim.links["A-B"].cut()
+    states = sorted(current(sim, booking)["state"] for booking in bookings)
+    assert states == ["broken"] * 6 + ["scheduled"] * 4
+
+
+def test_a_cancel_finds_its_way_around_a_cut():
+    sim = simulate("A-B", "B-C", "C-D", ("A-D", {"bandwidth": "1G"}))
+    booking = book(sim, "A", "D", start=LATER)
+    sim.links["B-C"].cut()
+    assert current(sim, booking)["state"] == "broken"
+    sim.call("A", "cancel", id=booking["id"])
+    assert claimed_links(sim) == set()
+
+
+def test_a_cancel_waits_out_a_partition_and_a_restart():
+    sim = simulate("A-B", "B-C", "C-D")
+    booking = book(sim, "A", "D", start=LATER)
+    sim.links["B-C"].cut()
+    sim.call("A", "cancel", id=booking["id"])
+    sim.kill("A")
+    sim.start("A")
+    assert problems(sim) == []
+    assert claimed_links(sim) == {"C-D"}
+    sim.links["B-C"].restore()
+    sim.settle()
+    assert claimed_links(sim) == set()

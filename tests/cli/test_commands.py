@@ -1,0 +1,123 @@
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from support import HOUR, ODD_NAMES, G, paths
+
+RESERVE = "reserve", "A", "D", "--bandwidth", "10G", "--duration"
+
+
+def test_a_session_on_the_square(routerd):
+    assert "no lab is running" in routerd("status", status=3).stderr
+    status = routerd.json("up", "square")
+    assert (status["name"], status["converged"], list(status["routers"])) == (
+        "square",
+        True,
+        [*"ABCD"],
+    )
+    assert "already running" in routerd("up", "square", status=2).stderr
+
+    booking = routerd.json(*RESERVE, "3h", "--method", "dar")
+    assert paths(booking) == ["ABCD", "ABD"]
+    assert booking["end"] - booking["start"] == 3 * HOUR
+    refusal = routerd.json(*RESERVE, "1h", "--latest-start", "now", status=1)
+    assert refusal["error"]["code"] == "no_capacity"
+    assert routerd.json("wait") == {"converged": True}
+    assert routerd.json("routes", "A", "D")["ssm"][0]["bandwidth"] == 0
+    assert "none free" in routerd("routes", "A").stdout
+
+    assert "1 booking broken" in routerd("link", "down", "C", "D", "--silent").stdout
+    assert "broken" in routerd("bookings").stdout
+    assert routerd.json("link", "set", "B", "C", "--delay", "3ms")["converged"]
+    assert routerd.json("link", "up", "C", "D")["restored"] == 1
+    assert routerd.json("node", "kill", "A")["converged"]
+    assert "not running" in routerd("status").stdout
+    routerd("cancel", booking["id"], status=3)
+    assert routerd.json("node", "start", "A")["messages"] > 0
+    assert routerd.json("cancel", booking["id"][:6])["state"] == "cancelled"
+    assert routerd.json("check")["ok"]
+
+    routerd("down")
+    routerd("bookings", status=3)
+    routerd("down", "--purge")
+    routerd("down", status=3)
+
+
+def test_bad_input_names_its_cause(routerd, start_lab):
+    start_lab("A-Denver", "Denver-D")
+    for arguments, complaint in (
+        ((*RESERVE, "90"), "--duration: the duration 90 needs a unit"),
+        ((*RESERVE, "0s"), "duration: must be greater than 0"),
+        ((*RESERVE, "1h", "--start", "soon"), "--start: expected a time"),
+        ((*RESERVE, "1h", "--start", "+2h", "--latest-start", "+1h"), "latest_start: comes before"),
+        (("reserve", "A", "denvr", "-b", "1G", "-d", "1h"), "did you mean 'Denver'?"),
+        (("routes", "Dnver"), "did you mean 'Denver'?"),
+        (("link", "down", "A", "D"), "A's neighbours are Denver"),
+        (("link", "set", "A", "Denver"), "name something to change"),
+        (("link", "set", "A", "Denver", "--cost", "nan"), "cost"),
+        (("cancel", "nothing"), "there is no booking 'nothing'"),
+        (("topo", "show", "missing.yaml"), "missing.yaml: no such file"),
+    ):
+        assert complaint in routerd(*arguments, status=2).stderr
+    assert routerd.json("bookings") == []
+
+
+def test_the_same_instant_in_two_zones(routerd, start_lab):
+    start_lab("A-D")
+    routerd(*RESERVE, "1h", "--start", "2090-01-15T12:00+02:00")
+    window = "--start", "2090-01-15T10:00Z", "--latest-start", "2090-01-15T10:00Z"
+    assert "no_capacity" in routerd(*RESERVE, "1h", *window, status=1).stderr
+
+
+def test_two_labs_side_by_side(routerd):
+    for name in ("one", "two"):
+        routerd("up", "line", "--lab", name)
+    assert "pick one with --lab: one, two" in routerd("status", status=2).stderr
+    routerd("reserve", "A", "D", "-b", "3G", "-d", "1h", "--lab", "one")
+    assert routerd.json("--lab", "two", "bookings") == []
+    assert "did you mean 'one'" in routerd("status", "--lab", "onee", status=3).stderr
+    routerd("down", "--lab", "two")
+    assert [booking["bandwidth"] for booking in routerd.json("bookings")] == [3 * G]
+
+
+def test_names_stay_text(routerd, tmp_path):
+    file = tmp_path / "odd.yaml"
+    links = zip(ODD_NAMES, ODD_NAMES[1:], strict=False)
+    file.write_text(json.dumps({"name": "../odd lab", "links": [{"endpoints": k} for k in links]}))
+    assert routerd.json("topo", "show", file)["nodes"] == ODD_NAMES
+    assert list(routerd.json("up", file)["routers"]) == ODD_NAMES
+    booked = routerd("reserve", ODD_NAMES[0], ODD_NAMES[-1], "-b", "1G", "-d", "1h").stdout
+    assert " > ".join(ODD_NAMES) in booked
+    routerd("node", "kill", "<b>x</b>")
+    routerd("down")
+    routerd("up", file)
+    assert routerd.json("bookings")[0]["segments"][0]["path"] == ODD_NAMES
+    for command in (("status",), ("routes", "NO"), ("topo", "show", file)):
+        output = routerd(*command).stdout
+        assert all(name in output for name in ODD_NAMES[1:])
+
+
+def test_the_demo_tells_the_whole_story(routerd, home):
+    result = routerd.json("demo")
+    moved, plain, deferred, switching = result["bookings"]
+    assert result["cut"]["link"] not in moved["segments"][-1]["links"]
+    assert (moved["state"], result["cut"]["moved"], result["check"]["ok"]) == ("active", 1, True)
+    assert deferred["start"] == plain["end"]
+    assert len(switching["segments"]) == 2
+    assert not home.exists()
+
+
+def test_a_command_imports_nothing_heavy():
+    script = "import sys, routerd.cli.main, routerd.lab.lab; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numpy", "pydantic", "asyncio", "rich"} & set(modules)
+
+
+def test_the_wheel_ships_the_topologies(tmp_path):
+    root = Path(__file__).parents[2]
+    command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(command, cwd=root, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {"routerd/topologies/abilene.yaml", "routerd/py.typed"} <= set(wheel.namelist())

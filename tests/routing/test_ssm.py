@@ -1,0 +1,96 @@
+from random import Random
+
+import pytest
+
+from routerd import load_topology
+from routerd.routing import loop_free, ssm
+from routerd.sim.invariants import InvariantError
+from routerd.sim.network import EPOCH
+
+from support import HOUR, G, book, problems, simulate
+
+
+def table(sim, router, destination):
+    slots = sim.call(router, "routes", destination=destination)["ssm"]
+    return [(slot["end"], slot["bandwidth"] // G, slot["next_hop"]) for slot in slots]
+
+
+def slots(sim):
+    sim.run_for(1)
+    return {len(router.ssm.table) for router in sim.routers().values()}
+
+
+def test_dar_paper_table_1():
+    sim = simulate(load_topology("square"))
+    assert table(sim, "B", "D") == [(EPOCH + 2 * HOUR, 10, "C"), (None, 20, "D")]
+    assert table(sim, "D", "B") == [(EPOCH + 2 * HOUR, 10, "C"), (None, 20, "B")]
+    # The paper prints 20 for the second slot, but A-B carries only 10.
+    assert table(sim, "A", "D") == [(None, 10, "B")]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_dar_paper_lemma_2(seed):
+    sim = simulate(load_topology("line"), seed=seed, jitter=0.01)
+    end = book(sim, "C", "D", 2 * G)["end"]
+    for router, next_hop in ("AB", "BC", "CD"):
+        assert table(sim, router, "D") == [(end, 1, next_hop), (None, 3, next_hop)]
+
+
+def test_dar_paper_lemma_2_loops_under_plain_bellman_ford(monkeypatch):
+    monkeypatch.setattr(loop_free, "is_feasible", lambda state: state.heard < loop_free.UNREACHABLE)
+    sim = simulate(load_topology("line"))
+    with pytest.raises(InvariantError, match=r"a loop to D .* C B C"):
+        book(sim, "C", "D", 2 * G)
+
+
+def test_slots_split_merge_and_expire():
+    sim = simulate("A-B", "B-C")
+    assert slots(sim) == {1}
+    booking = book(sim, "A", "C", start=sim.second + 100)
+    assert slots(sim) == {3}
+    sim.call("A", "cancel", id=booking["id"])
+    assert slots(sim) == {1}
+    book(sim, "A", "C", duration=2, start=sim.second + 2)
+    assert slots(sim) == {3}
+    sim.run_for(15)
+    assert slots(sim) == {1}
+    assert problems(sim) == []
+
+
+def test_partition_recovery_and_restart():
+    sim = simulate("A-B", "B-C", "C-A", "C-D", jitter=0.005)
+    sim.links["C-D"].cut(silent=True)
+    assert problems(sim) == []
+    assert table(sim, "A", "D") == [(None, 0, None)]
+    sim.kill("C")
+    sim.start("C")
+    sim.links["C-D"].restore()
+    assert problems(sim) == []
+    assert table(sim, "A", "D") == [(None, 10, "C")]
+
+
+def test_many_slots_in_many_small_waves(monkeypatch):
+    monkeypatch.setattr(ssm, "WAVE_CELLS", 100)
+    sim, random = simulate("A-B", "B-C", "C-D", "D-A", "A-C", jitter=0.002), Random(0)
+    for _ in range(40):
+        source, destination = random.sample("ABCD", 2)
+        start, duration = sim.second + random.randint(100, 2000), random.randint(1, 400)
+        sim.send(
+            source, "reserve", destination=destination, bandwidth=G, duration=duration, start=start
+        )
+    sim.run_for(0.05)
+    sim.links["A-C"].cut()
+    sim.kill("D")
+    sim.start("D")
+    assert problems(sim) == []
+    assert min(slots(sim)) > 30
+
+
+def test_a_booking_does_not_wait_for_throttled_tables():
+    sim = simulate("A-B", "B-C", settings={"routing_cpu": 0.0001})
+    for router in sim.routers().values():
+        router.ssm._budget.charge(1, 0)
+    request = {"destination": "C", "bandwidth": 10 * G, "duration": 100, "start": EPOCH + 100}
+    starts = [sim.call("A", "reserve", **request)["start"] - EPOCH for _ in range(3)]
+    assert starts == [100, 200, 300]
+    assert table(sim, "A", "C") == [(None, 10, "B")], "the table has yet to see any of them"

@@ -1,0 +1,102 @@
+"""Seeded schedules pass, and each checker catches a fault that is planted for it."""
+
+from collections import Counter
+
+import pytest
+
+from routerd.booking.admission import Admission
+from routerd.booking.calendar import Calendar
+from routerd.booking.ledger import Ledger
+from routerd.booking.probing import Probing
+from routerd.booking.signalling import Signalling
+from routerd.model.records import Claim
+from routerd.routing import loop_free
+from routerd.routing.ssm import Ssm
+from routerd.runtime.runtime import Runtime
+from routerd.sim.audit import Audit
+from routerd.sim.invariants import InvariantError
+from routerd.sim.schedules import Schedule
+
+from support import book, simulate
+
+
+@pytest.mark.parametrize("first", range(0, 300, 30))
+def test_schedules(first):
+    tally = Counter()
+    for seed in range(first, first + 30):
+        print("seed", seed)
+        tally += Schedule(seed).run()
+    assert all(tally[kind] for kind in ("booked", "cancelled", "moved", "broken", "restored"))
+
+
+def test_a_seed_replays_exactly():
+    first, second = Schedule(3), Schedule(3)
+    assert first.run() == second.run()
+    assert first.sim.events == second.sim.events
+
+
+def nothing(*_):
+    pass
+
+
+def save_all_but_claims(runtime, record, save=Runtime.save):
+    if not isinstance(record, Claim):
+        save(runtime, record)
+
+
+def one_second_late(admission, wanted, earliest=Admission._earliest_in_table):
+    start = earliest(admission, wanted)
+    return start and start + (start > wanted.start)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "fault", "complaint"),
+    [
+        (loop_free, "is_feasible", lambda s: s.heard < loop_free.UNREACHABLE, "a loop to"),
+        (Calendar, "admits", lambda *_: True, r"has overbooked \S+: \["),
+        (Runtime, "save", save_all_but_claims, "is not on .'s disk"),
+        (Ssm, "bandwidth_changed", nothing, "but the widest path has"),
+        (Ledger, "release", lambda ledger, v: ledger.drop_tentative(v), "leaked claim"),
+        (Signalling, "link_changed", nothing, "on a link that is down"),
+        (Probing, "_wake", nothing, "though a path fits"),
+        (Admission, "_earliest_in_table", one_second_late, r"answered .* with \d+, not \d+"),
+    ],
+    ids=["loop", "capacity", "disk", "table", "leak", "no repair", "no return", "late start"],
+)
+def test_a_planted_fault_is_caught(monkeypatch, owner, name, fault, complaint):
+    monkeypatch.setattr(owner, name, fault)
+    with pytest.raises(InvariantError, match=complaint):
+        sum((Schedule(seed).run() for seed in range(100)), Counter())
+
+
+def misdirect(dumps):
+    dumps["B"]["routes"]["C"] = [
+        r._replace(link=r.link and "A-B") for r in dumps["B"]["routes"]["C"]
+    ]
+
+
+def drop_claim(dumps):
+    dumps["B"]["links"]["B-C"]["claims"].clear()
+
+
+def double_claim(dumps):
+    claims = dumps["A"]["links"]["A-B"]["claims"]
+    claims.append(claims[0] | {"booking": "stranger"})
+
+
+@pytest.mark.parametrize(
+    ("damage", "complaint"),
+    [
+        (misdirect, "the next hops from A to C loop"),
+        (drop_claim, "has no claim at B on B-C"),
+        (drop_claim, "B's calendar of B-C does not match"),
+        (double_claim, "A has overbooked A-B by 10G"),
+    ],
+)
+def test_the_audit_finds_damage_at_rest(damage, complaint):
+    sim = simulate("A-B", "B-C")
+    book(sim, "A", "C")
+    dumps = sim.dumps()
+    assert Audit(dumps).problems() == []
+    damage(dumps)
+    assert any(complaint in problem for problem in Audit(dumps).problems())

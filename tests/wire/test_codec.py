@@ -1,0 +1,59 @@
+from contextlib import suppress
+
+import msgpack
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from routerd.model.errors import PeerError
+from routerd.sim.schedules import Schedule
+from routerd.wire import codec, entries, messages
+
+OPEN = messages.Open("network", "A-B", "A", "B", 1, 7000, 100_000)
+
+
+def test_every_kind_of_message_survives_the_wire_in_any_chunks():
+    sent = []
+
+    def record(_name, output):
+        sent.extend(m for batch in (output.messages.values() if output else ()) for m in batch)
+
+    for seed in range(6):
+        schedule = Schedule(seed)
+        schedule.sim.after_step.append(record)
+        schedule.run()
+    assert {type(message) for message in sent} == set(codec._TAGS)
+    data, decoder = codec.encode_open(OPEN) + codec.encode(sent), codec.SessionDecoder()
+    received = [m for at in range(0, len(data), 37) for m in decoder.feed(data[at : at + 37])]
+    assert [(type(m), m) for m in received] == [(type(m), m) for m in (OPEN, *sent)]
+
+
+def test_another_wire_version_is_named():
+    with pytest.raises(PeerError, match="wire version 2, not 1"):
+        list(codec.SessionDecoder().feed(msgpack.packb(["routerd", 2, "whatever follows"])))
+
+
+field = st.recursive(st.none() | st.integers(-9, 2**63) | st.text(max_size=3), st.lists)
+
+
+@given(
+    st.binary()
+    | st.builds(lambda t, f: msgpack.packb([t, *f]), st.integers(0, 13), st.lists(field))
+)
+def test_garbage_gives_messages_or_a_peer_error(data):
+    decoder = codec.SessionDecoder()
+    assert list(decoder.feed(codec.encode_open(OPEN))) == [OPEN]
+    with suppress(PeerError):
+        assert all(type(message) in codec._TAGS for message in decoder.feed(data))
+
+
+def test_entries_join_slots_that_touch_and_agree():
+    starts, ends = np.array([0, 10, 20, 40]), np.array([10, 20, 30, 50])
+    distances, flags = np.array([[7], [7], [8], [8]]), np.ones((4, 1, 1), np.uint8)
+    ((_, data),) = entries.pack(starts, ends, distances, flags)
+    runs = entries.unpack(data, destinations=1, worst=9)
+    assert runs.tolist() == [(0, 20, 7, 0, 1), (20, 30, 8, 0, 1), (40, 50, 8, 0, 1)]
+    for wrong in (data[:-1], 1, 9), (data, 0, 9), (data, 1, 7):
+        with pytest.raises(PeerError):
+            entries.unpack(*wrong)

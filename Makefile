@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench schedules clean
+.PHONY: demo test test-long lint bench schedules clean
 
 demo: .venv/.installed
 	@$(BIN)/routerd demo
 
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test-long: .venv/.installed-dev
+	$(BIN)/pytest -m long --capture=no
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check

@@ -6,7 +6,7 @@ from typing import Any
 from routerd.booking.ledger import Ledger
 from routerd.booking.service import BookingService
 from routerd.model import requests
-from routerd.model.errors import RequestError, suggestion
+from routerd.model.errors import RequestError, brief, suggestion
 from routerd.model.records import fields_of
 from routerd.model.spans import FOREVER
 from routerd.model.timeline import Step, Timeline
@@ -60,7 +60,7 @@ class Methods:
                 self._runtime.answer(ticket, handler(requests.parse_params(shape, params)))
             else:
                 hint = suggestion(method, ["reserve", "cancel", "subscribe", *self._immediate])
-                raise RequestError("invalid", f"method: there is no {method!r:.60}{hint}")
+                raise RequestError("invalid", f"method: there is no {brief(method)}{hint}")
         except RequestError as error:
             self._runtime.answer(ticket, error)
 

@@ -5,8 +5,8 @@
 earlier. Otherwise it probes, and so stays exact while the tables converge.
 """
 
+from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 
 from routerd.booking.attempts import AlongTables, Attempts, Plan, SetbackError
 from routerd.booking.registry import Registry
@@ -15,7 +15,8 @@ from routerd.model.errors import RequestError, suggestion
 from routerd.model.requests import Request
 from routerd.model.spans import earliest_fit, union
 from routerd.model.units import format_bandwidth, format_duration
-from routerd.routing.routes import Routes
+from routerd.routing.neighbors import Neighbors
+from routerd.routing.ssm import Ssm
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Task, Turnstile, backoff, sleep
 
@@ -24,16 +25,24 @@ MAX_WAITING = 20_000
 MAX_RETRIES = 24
 TABLE_PAUSE_SECONDS = 0.05
 MAX_TABLE_PAUSES = 20
+WINDOW_GRACE_SECONDS = 2
 
 _ID_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
 
 
 class Admission:
     def __init__(
-        self, runtime: Runtime, routes: Routes, attempts: Attempts, registry: Registry
+        self,
+        runtime: Runtime,
+        neighbors: Neighbors,
+        ssm: Ssm,
+        attempts: Attempts,
+        registry: Registry,
     ) -> None:
         self._runtime = runtime
-        self._routes = routes
+        self._neighbors = neighbors
+        self._ssm = ssm
+        self._routes = ssm.routes
         self._attempts = attempts
         self._registry = registry
         self._in_flight = Turnstile(MAX_IN_FLIGHT)
@@ -72,33 +81,37 @@ class Admission:
         self._unanswered -= 1
 
     async def _book(self, wanted: Booking) -> Booking:
-        try:
+        with suppress(SetbackError):
             async with self._in_flight:
-                return await self._try(wanted, trust_tables=True)
-        except SetbackError:
-            pass
+                return await self._secure(wanted, await self._plan(wanted, trust_tables=True))
         # Retries to one destination go in turn, or they would all pick the same time again.
         async with self._retrying.setdefault(wanted.destination, Turnstile(1)):
-            for pause in islice(backoff(self._runtime, 0.02, 1), MAX_RETRIES):
-                try:
-                    return await self._try(wanted, trust_tables=False)
-                except SetbackError:
-                    await sleep(pause)
+            pauses, latest_tried, retries = backoff(self._runtime, 0.02, 1), 0, 0
+            while retries < MAX_RETRIES:
+                with suppress(SetbackError):
+                    plan = await self._plan(wanted, trust_tables=False)
+                    # To lose a start to a rival that got it is progress, not failure.
+                    if plan[0].start > max(latest_tried, self._runtime.second):
+                        latest_tried, retries = plan[0].start, 0
+                    return await self._secure(wanted, plan)
+                retries += 1
+                await sleep(next(pauses))
         raise RequestError("busy", "other requests or failures kept getting in the way; try again")
 
-    async def _try(self, wanted: Booking, *, trust_tables: bool) -> Booking:
-        wanted = _starting_at(
-            wanted, min(max(wanted.start, self._runtime.second), wanted.window[1])
-        )
-        start = self._earliest_in_table(wanted)
-        plan: Plan
-        if trust_tables and start == wanted.start:
-            plan = [AlongTables(wanted.start, wanted.end)]
-        elif wanted.method == "dar":
-            plan = await self._plan_by_table(wanted)
-        else:
-            plan = await self._plan_by_probes(wanted, hint=start)
+    async def _secure(self, wanted: Booking, plan: Plan) -> Booking:
         return await self._attempts.secure(_starting_at(wanted, plan[0].start), plan)
+
+    async def _plan(self, wanted: Booking, *, trust_tables: bool) -> Plan:
+        now, last = self._runtime.second, wanted.window[1]
+        if now > last + WINDOW_GRACE_SECONDS:
+            raise RequestError("busy", "the window passed while the request waited its turn")
+        wanted = _starting_at(wanted, min(max(wanted.start, now), last))
+        start = self._earliest_in_table(wanted)
+        if trust_tables and start == wanted.start:
+            return [AlongTables(wanted.start, wanted.end)]
+        if wanted.method == "dar":
+            return await self._plan_by_table(wanted)
+        return await self._plan_by_probes(wanted, hint=start)
 
     def _earliest_in_table(self, wanted: Booking) -> int | None:
         duration = wanted.end - wanted.start
@@ -114,7 +127,7 @@ class Admission:
         if self._earliest_in_table(wanted) is None:
             await sleep(TABLE_PAUSE_SECONDS)
         for _ in range(MAX_TABLE_PAUSES):
-            if not self._routes.in_flux(wanted.start):
+            if self._ssm.is_settled(wanted.start):
                 break
             await sleep(TABLE_PAUSE_SECONDS)
         if (start := self._earliest_in_table(wanted)) is None:
@@ -132,7 +145,9 @@ class Admission:
                 return join(clip(found, start, start + duration))
         raise self._refusal(wanted)
 
-    def _refusal(self, wanted: Booking) -> RequestError:
+    def _refusal(self, wanted: Booking) -> RequestError | SetbackError:
+        if any(map(self._neighbors.is_starting, self._neighbors.links.values())):
+            return SetbackError()
         ends = f"from {wanted.source} to {wanted.destination}"
         if wanted.destination not in (known := self._routes.destinations):
             message = f"{wanted.source} has heard of no router {wanted.destination!r}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from routerd.booking.probing import Probing
@@ -24,6 +25,8 @@ from routerd.wire.messages import (
     Reserve,
     Searched,
 )
+
+MAX_TIMEOUT_SECONDS = 300
 
 
 class SetbackError(Exception):
@@ -57,6 +60,8 @@ class Attempts:
         self._signalling = signalling
         self._probing = probing
         self._releases = releases
+        self._timeouts: dict[str, float] = {}
+        """For destinations that have been slower to answer than the settings expect."""
 
     async def search(
         self, booking: Booking, times: list[Span], enough: list[Span], *, watch: bool = False
@@ -65,15 +70,19 @@ class Attempts:
 
         With `watch`, the routers that it reaches report later changes with `Changed`.
         """
-        number, found = self._runtime.unique(), []
+        number, found, unfound = self._runtime.unique(), [], times
         with self._replies.mailbox(number) as mailbox:
             wanted = booking.id, booking.destination, booking.bandwidth, tuple(times)
-            self._probing.probe(Probe(number, 0, *wanted, (booking.source,), (), watch))
+            self._probing.probe(
+                Probe(number, 0, *wanted, (booking.source,), (), watch, self._lapse_ms(booking))
+            )
             while enough:
-                match await self._next_reply(mailbox):
+                match await self._next_reply(booking, mailbox):
                     case Found(times=spans, path=path, links=links):
-                        found += [Segment(*span, booking.bandwidth, path, links) for span in spans]
-                        enough = subtract(enough, union(spans))
+                        # A destination that restarts may report an instant for a second time.
+                        new = subtract(unfound, subtract(unfound, union(spans)))
+                        found += [Segment(*span, booking.bandwidth, path, links) for span in new]
+                        unfound, enough = subtract(unfound, new), subtract(enough, new)
                     case Searched(complete=True):
                         break
                     case _:
@@ -92,7 +101,7 @@ class Attempts:
             release = PendingRelease(booking.id, version, senders(segments), booking.end)
             self._runtime.save(release)
             try:
-                await self._confirm(booking.id, version, segments, mailbox)
+                await self._confirm(booking, version, segments, mailbox)
             except (SetbackError, GeneratorExit):
                 self._releases.pursue(release)
                 raise
@@ -102,7 +111,7 @@ class Attempts:
     async def verify(self, booking: Booking, segments: Sequence[Segment]) -> None:
         """Checks that every link of these segments is up and still holds its claim."""
         with self._replies.mailbox(booking.version) as mailbox:
-            await self._confirm(booking.id, booking.version, segments, mailbox)
+            await self._confirm(booking, booking.version, segments, mailbox)
 
     async def _reserve(
         self, booking: Booking, version: int, plan: Plan, mailbox: Mailbox[Reply]
@@ -110,13 +119,15 @@ class Attempts:
         wanted = booking.id, version, booking.destination, booking.bandwidth
         for leg in plan:
             route = leg.links if isinstance(leg, Segment) else None
-            message = Reserve(*wanted, leg.start, leg.end, route, (booking.source,), ())
+            message = Reserve(
+                *wanted, leg.start, leg.end, route, (booking.source,), (), self._lapse_ms(booking)
+            )
             self._signalling.reserve(message)
         granted: list[Segment] = []
         seconds_left = sum(leg.end - leg.start for leg in plan)
         try:
             while seconds_left > 0:
-                match await self._next_reply(mailbox):
+                match await self._next_reply(booking, mailbox):
                     case Granted(start=start, end=end, path=path, links=links):
                         granted.append(Segment(start, end, booking.bandwidth, path, links))
                         seconds_left -= end - start
@@ -127,19 +138,34 @@ class Attempts:
         return join(granted)
 
     async def _confirm(
-        self, booking_id: str, version: int, segments: Sequence[Segment], mailbox: Mailbox[Reply]
+        self, booking: Booking, version: int, segments: Sequence[Segment], mailbox: Mailbox[Reply]
     ) -> None:
         for segment in segments:
-            message = Confirm(booking_id, version, segment.start, segment.end, segment.links, ())
+            message = Confirm(booking.id, version, segment.start, segment.end, segment.links, ())
             self._signalling.confirm(message)
         unconfirmed = {segment.end for segment in segments}
         while unconfirmed:
-            reply = await self._next_reply(mailbox)
+            reply = await self._next_reply(booking, mailbox)
             if isinstance(reply, Confirmed):
                 unconfirmed.discard(reply.end)
 
-    async def _next_reply(self, mailbox: Mailbox[Reply]) -> Reply:
-        reply = await mailbox.get(self._runtime.settings.signal_seconds)
+    def _timeout(self, booking: Booking) -> float:
+        return self._timeouts.get(booking.destination, self._runtime.settings.signal_seconds)
+
+    def _lapse_ms(self, booking: Booking) -> int:
+        """One timeout for each of an attempt's two round trips."""
+        return round(2000 * self._timeout(booking))
+
+    async def _next_reply(self, booking: Booking, mailbox: Mailbox[Reply]) -> Reply:
+        """A failure on the way is reported, so silence means that the way is long or crowded."""
+        timeout = self._timeout(booking)
+        if (reply := await mailbox.get(timeout)) is None:
+            self._timeouts[booking.destination] = min(2 * timeout, MAX_TIMEOUT_SECONDS)
+            forget = partial(self._forget_timeout, booking.destination)
+            self._runtime.later(("timeout", booking.destination), 2 * MAX_TIMEOUT_SECONDS, forget)
         if reply is None or isinstance(reply, Refused):
             raise SetbackError(reply)
         return reply
+
+    def _forget_timeout(self, destination: str) -> None:
+        del self._timeouts[destination]

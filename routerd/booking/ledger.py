@@ -43,14 +43,12 @@ class Ledger:
     def free(self, link_id: str, start: int, end: int) -> list[Step]:
         return self.firm[link_id].free.steps(start, end)
 
-    def admit(self, claim: Claim) -> bool:
+    def admit(self, claim: Claim, lapse_seconds: float) -> bool:
         if not self.claimed[claim.link].admits(claim):
             return False
         self.claimed[claim.link].add(claim)
         version = claim.booking, claim.version
         self._tentative_claims.setdefault(version, []).append(claim)
-        # The source waits one timeout for each of its two round trips, and then has given up.
-        lapse_seconds = 2 * self._runtime.settings.signal_seconds
         self._runtime.later(version, lapse_seconds, partial(self.drop_tentative, version))
         return True
 

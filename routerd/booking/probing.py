@@ -11,7 +11,7 @@ from itertools import count
 
 from routerd.booking.ledger import Ledger
 from routerd.booking.replies import Replies
-from routerd.model.spans import Span, subtract, union
+from routerd.model.spans import FOREVER, Span, subtract, union
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Changed, Echo, Found, Names, Probe, Searched
@@ -38,8 +38,8 @@ class Probing:
         self._unechoed: dict[str, dict[int, _Forwarded]] = {link: {} for link in neighbors.links}
         self._watchers: dict[str, Names] = {}
         """The sources whose repairs have looked here, and the trail back to each."""
-        self._blocked: dict[str, dict[str, None]] = {link: {} for link in neighbors.links}
-        """Which of them found each link too full."""
+        self._blocked: dict[str, dict[str, list[Span]]] = {link: {} for link in neighbors.links}
+        """For each link and each of those sources, the instants at which it was too full."""
 
     def probe(self, probe: Probe) -> None:
         """`probe.path` ends with this router."""
@@ -64,16 +64,24 @@ class Probing:
         for number in list(self._unechoed[link.id]):
             self.echo(link.id, Echo(number, complete=False))
         # A failure wakes watchers too: it may have cut their trails to the routers beyond.
-        self._wake(list(self._watchers))
+        for source in self._watchers:
+            self._wake(source, 0, FOREVER)
+        self._watchers.clear()
+        for blocked in self._blocked.values():
+            blocked.clear()
 
-    def bandwidth_freed(self, link_id: str, _start: int, _end: int) -> None:
-        self._wake(list(self._blocked[link_id]))
+    def bandwidth_freed(self, link_id: str, start: int, end: int) -> None:
+        blocked = self._blocked[link_id]
+        for source, times in blocked.items():
+            if (still := subtract(times, [(start, end)])) != times:
+                blocked[source] = still
+                self._wake(source, start, end)
 
     def _cover(self, probe: Probe) -> list[Span]:
         """The probe's instants that no earlier probe of its search has brought here."""
         if probe.search not in self._covered:
             forget = partial(self._forget, probe.search)
-            self._runtime.later(probe.search, 2 * self._runtime.settings.signal_seconds, forget)
+            self._runtime.later(probe.search, probe.lapse_ms / 1000, forget)
         covered = self._covered.get(probe.search, [])
         self._covered[probe.search] = union([*covered, *probe.times])
         return subtract(union(probe.times), covered)
@@ -91,7 +99,7 @@ class Probing:
             free_at = partial(self._ledger.firm[link.id].times_for, probe.booking, probe.bandwidth)
             possible = [span for start, end in times for span in free_at(start, end)]
             if probe.watch and possible != times:
-                self._blocked[link.id][probe.path[0]] = None
+                self._note_blocked(link.id, probe.path[0], subtract(times, possible))
             if possible:
                 onward = probe._replace(
                     number=next(self._numbers),
@@ -110,8 +118,9 @@ class Probing:
         else:
             self._replies.send(Searched((), probe.search, forwarded.complete))
 
-    def _wake(self, sources: list[str]) -> None:
-        for source in sources:
-            for blocked in self._blocked.values():
-                blocked.pop(source, None)
-            self._replies.send(Changed(self._watchers.pop(source)))
+    def _note_blocked(self, link_id: str, source: str, times: list[Span]) -> None:
+        ahead = subtract(self._blocked[link_id].get(source, []), [(0, self._runtime.second)])
+        self._blocked[link_id][source] = union(ahead + times)
+
+    def _wake(self, source: str, start: int, end: int) -> None:
+        self._replies.send(Changed(self._watchers[source], start, end))

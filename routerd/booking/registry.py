@@ -6,7 +6,7 @@ from functools import partial
 
 from routerd.booking.releases import Releases
 from routerd.model.booking import NEXT_STATES, Booking, State, senders
-from routerd.model.errors import RequestError
+from routerd.model.errors import RequestError, brief
 from routerd.model.records import PendingRelease
 from routerd.runtime.runtime import Runtime
 
@@ -26,7 +26,7 @@ class Registry:
     def get(self, booking_id: str) -> Booking:
         if booking_id not in self.bookings:
             name = self._runtime.name
-            raise RequestError("not_found", f"no booking {booking_id!r:.60} starts at {name}")
+            raise RequestError("not_found", f"no booking {brief(booking_id)} starts at {name}")
         return self.bookings[booking_id]
 
     def stand(self, booking: Booking, change: str) -> Booking:

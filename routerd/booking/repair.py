@@ -26,6 +26,8 @@ RECHECK_SECONDS = 60
 class _Job:
     bad_links: set[str] = field(default_factory=set)
     news: Mailbox[Changed] = field(default_factory=Mailbox)
+    gaps: list[Span] = field(default_factory=list)
+    """While the job rests, the instants for which it found no path."""
     task: Task | None = None
 
 
@@ -56,7 +58,8 @@ class Repair:
 
     def changed(self, news: Changed) -> None:
         for job in self._jobs.values():
-            if not job.news.items:
+            matters = any(start < news.end and news.start < end for start, end in job.gaps)
+            if (matters or not job.gaps) and not job.news.items:
                 job.news.put(news)
 
     def booking_closed(self, booking_id: str) -> None:
@@ -75,8 +78,9 @@ class Repair:
                 self._registry.mark_broken(booking_id)
                 self._count("broken")
             # Once the last instant with no path has passed, the rest can be carried.
+            job.gaps = gaps
             await job.news.get(min(RECHECK_SECONDS, gaps[-1][1] - self._runtime.now.wall))
-            job.bad_links.clear()
+            job.gaps, job.bad_links = [], set()
         del self._jobs[booking_id]
 
     async def _mend(self, booking_id: str, job: _Job) -> list[Span]:

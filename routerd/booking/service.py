@@ -28,7 +28,7 @@ class BookingService:
         self.releases = releases = Releases(runtime, neighbors, ssm.routes, ledger, replies)
         attempts = Attempts(runtime, replies, signalling, probing, releases)
         self.registry = Registry(runtime, releases, [r for r in stored if isinstance(r, Booking)])
-        self.admission = Admission(runtime, ssm.routes, attempts, self.registry)
+        self.admission = Admission(runtime, neighbors, ssm, attempts, self.registry)
         self.repair = Repair(runtime, attempts, self.registry)
 
         neighbors.on_change += [signalling.link_changed, probing.link_changed]

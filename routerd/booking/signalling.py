@@ -27,7 +27,7 @@ class Signalling:
     def reserve(self, message: Reserve) -> None:
         """`message.path` ends with this router."""
         if message.destination == self._runtime.name:
-            booking, version, _, _, start, end, _, path, trail = message
+            booking, version, _, _, start, end, _, path, trail, _ = message
             self._replies.send(Granted(trail, booking, version, start, end, path, trail))
             return
         if message.route is None:
@@ -85,9 +85,9 @@ class Signalling:
             return Reason.NO_SUCCESSOR
         if not link.up:
             return Reason.LINK_DOWN
-        booking, version, _, bandwidth, start, end, _, path, trail = message
+        booking, version, _, bandwidth, start, end, _, path, trail, _ = message
         claim = Claim(booking, version, path[0], link.id, start, end, bandwidth, trail)
-        if not self._ledger.admit(claim):
+        if not self._ledger.admit(claim, message.lapse_ms / 1000):
             return Reason.FULL
         onward = message._replace(path=(*path, link.config.neighbor), trail=(*trail, link.id))
         self._neighbors.send(link.id, onward)

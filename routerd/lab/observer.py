@@ -133,8 +133,8 @@ class Observer:
                     return True, second
             if time.monotonic() >= deadline:
                 return False, first
-            # Looking takes the routers' CPU too, so at least half the time is left to them.
-            time.sleep(min(max(LEAST_PAUSE_SECONDS, time.monotonic() - began), 0.25))
+            # Looking takes the routers' CPU too, so most of the time is left to them.
+            time.sleep(min(max(LEAST_PAUSE_SECONDS, 3 * (time.monotonic() - began)), 0.25))
 
     def _ask(self, names: list[str], method: str, timeout: float, params: Json) -> dict[str, Any]:
         msgids, answers = {}, {}

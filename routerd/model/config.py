@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
+from routerd.model.errors import brief
 from routerd.model.fields import (
     Bandwidth,
     LinkBandwidth,
@@ -31,9 +32,9 @@ class HostPort(NamedTuple):
 def _parse_address(value: Any) -> Any:
     if isinstance(value, tuple):
         return value
-    host, _, port = str(value).rpartition(":")
+    host, _, port = (value if isinstance(value, str) else "").rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535:
-        raise ValueError(f"expected an address such as 127.0.0.1:7000, not {value!r}")
+        raise ValueError(f"expected an address such as 127.0.0.1:7000, not {brief(value)}")
     return HostPort(host.strip("[]"), int(port))
 
 

@@ -1,5 +1,6 @@
 """Every error that routerd raises on purpose. Each message is fit to show to a user as it is."""
 
+import reprlib
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -38,6 +39,13 @@ class RequestError(RouterdError):
 
     def __str__(self) -> str:
         return f"{self.message} ({self.code})"
+
+
+def brief(value: object) -> str:
+    """A value for a message: short, however long or deeply nested it is."""
+    shortener = reprlib.Repr()
+    shortener.maxlevel, shortener.maxstring = 2, 60
+    return shortener.repr(value)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

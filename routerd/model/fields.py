@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from routerd.model import units
-from routerd.model.errors import suggestion
+from routerd.model.errors import brief, suggestion
 
 MAX_NAME_LENGTH = 200
 
@@ -74,7 +74,7 @@ def first_problem(error: ValidationError) -> tuple[Place, str]:
         return (*place, *getattr(cause, "place", ())), str(cause)
     if problem["type"] == "missing":
         return place, "this key is required"
-    found = "nothing" if problem["input"] is None else f"{problem['input']!r:.60}"
+    found = "nothing" if problem["input"] is None else f"{brief(problem['input'])}"
     if expected := _EXPECTED.get(problem["type"].partition("_")[0]):
         return place, f"expected {expected}, not {found}"
     return place, f"{problem['msg'].replace('Input should', 'must')}, not {found}"

@@ -11,7 +11,7 @@ from routerd.model.config import (
     Settings,
     check_periods,
 )
-from routerd.model.errors import InputError, suggestion
+from routerd.model.errors import InputError, brief, suggestion
 from routerd.model.fields import MAX_NAME_LENGTH, Bandwidth, MisplacedError, Model, Name
 from routerd.model.instants import parse_instant
 
@@ -19,7 +19,7 @@ from routerd.model.instants import parse_instant
 def _pair_of(what: str) -> BeforeValidator:
     def check(value: Any) -> Any:
         if not isinstance(value, list | tuple) or len(value) != 2:
-            raise ValueError(f"expected a list of {what}, not {value!r:.60}")
+            raise ValueError(f"expected a list of {what}, not {brief(value)}")
         return value
 
     return BeforeValidator(check)
@@ -159,11 +159,11 @@ def _as_map(nodes: Any) -> Any:
     if isinstance(nodes, dict):
         return {name: attributes or {} for name, attributes in nodes.items()}
     if not isinstance(nodes, list | tuple):
-        raise ValueError(f"expected a list of names, such as [A, B], not {nodes!r:.60}")
+        raise ValueError(f"expected a list of names, such as [A, B], not {brief(nodes)}")
     named: dict[str, Any] = {}
     for index, name in enumerate(nodes):
         if not isinstance(name, str):
-            raise MisplacedError((index,), f"expected a name, not {name!r:.60}")
+            raise MisplacedError((index,), f"expected a name, not {brief(name)}")
         if name in named:
             raise MisplacedError((index,), f"{name!r} is listed twice")
         named[name] = {}

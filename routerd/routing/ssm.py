@@ -5,19 +5,20 @@ and mark their slots dirty. Waves then decide a bounded number of slots at a tim
 that the budget allows.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from routerd.model.errors import PeerError
 from routerd.model.spans import FOREVER, Span, union
 from routerd.model.timeline import Step
 from routerd.routing import loop_free, width
-from routerd.routing.budget import UPDATE_SECONDS, WAVE_SECONDS, Budget
-from routerd.routing.loop_free import UNREACHABLE, Decision, Flags, Integers
+from routerd.routing.budget import WAVE_SECONDS, Budget
+from routerd.routing.exchange import Exchange
+from routerd.routing.loop_free import UNREACHABLE, Integers
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.routes import Routes
-from routerd.routing.slots import ACTIVE, DIRTY, HEARD, OWED, TOUCHED, WAITING, SlotTable
+from routerd.routing.slots import ACTIVE, DIRTY, TOUCHED, SlotTable
 from routerd.runtime.runtime import KEEP_PAST_SECONDS, Runtime
 from routerd.wire import entries
 from routerd.wire.messages import TableUpdate
@@ -38,64 +39,55 @@ class Ssm:
         self._free = free
         self._link_ids = list(neighbors.links)
         self._up = np.zeros(max(len(self._link_ids), 1), np.bool_)
-        self._columns = {runtime.name: 0}
-        self._names_sent: dict[str, int] = {}
-        self._their_columns: dict[str, Integers] = {}
+        self._wave_due = math.inf
         self._stale: dict[str, list[Span]] = {link: [(0, FOREVER)] for link in self._link_ids}
         self._budget = Budget(runtime)
         self._converging = False
         self.table = SlotTable(len(self._up))
+        self._exchange = Exchange(runtime.name, neighbors, self.table)
+        self._columns = self._exchange.columns
         self.routes = Routes(self.table, self._columns, self._link_ids)
         self.changes = 0
         self.on_reachability: list[Callable[[], None]] = []
-        self._plan_wave()
+        self._plan_wave(urgent=True)
 
     @property
     def idle(self) -> bool:
-        return "wave" not in self._runtime.timers and not self.routes.in_flux(self._runtime.second)
+        return self.is_settled(self._runtime.second)
+
+    def is_settled(self, start: int) -> bool:
+        """Whether this router has nothing to decide or to wait for, from `start` on."""
+        return self._wave_due == math.inf and not self.routes.in_flux(start)
 
     def link_changed(self, link: Adjacency) -> None:
         self._up[link.index] = link.up
-        self._names_sent[link.id] = 0
-        self._their_columns[link.id] = np.zeros(0, np.int64)
+        self._exchange.reset(link)
         with self.table.editing(slice(None)) as (state, untold):
             loop_free.forget_link(state, link.index)
             untold[:, link.index] = (state.announced < UNREACHABLE) & link.up
         self.table.marks[:, DIRTY] = True
-        self._plan_wave()
+        self._plan_wave(urgent=True)
 
     def bandwidth_changed(self, link_id: str, start: int, end: int) -> None:
         self._stale.setdefault(link_id, []).append((start, end))
-        self._plan_wave()
+        self._plan_wave(urgent=end == FOREVER)
 
     def receive(self, link: Adjacency, update: TableUpdate) -> None:
-        if update.new_names:
-            self._learn(link.id, update.new_names)
-        their_columns = self._their_columns[link.id]
-        runs = entries.unpack(update.entries, len(their_columns), UNREACHABLE)
-        rows, run = self.table.cover(runs["start"], runs["end"])
-        columns, flags = their_columns[runs["destination"]][run], runs["flags"][run]
-        self.table.values[rows, HEARD + link.index, columns] = runs["distance"][run]
-        self.table.flags[rows, OWED, link.index, columns] |= (flags & entries.RAISE) != 0
-        self.table.flags[rows, WAITING, link.index, columns] &= (flags & entries.ACK) == 0
-        self._budget.charge(UPDATE_SECONDS, len(rows))
-        self._plan_wave()
+        self._exchange.receive(link, update)
+        if self._exchange.is_full:
+            self._budget.charge(0, self._exchange.record())
+        self._plan_wave(urgent=entries.reaches_for_ever(update.entries))
 
-    def _learn(self, link_id: str, names: tuple[str, ...]) -> None:
-        known = len(self._columns)
-        if known + len(set(names) - self._columns.keys()) > entries.MAX_DESTINATIONS:
-            raise PeerError(f"more than {entries.MAX_DESTINATIONS} destinations")
-        columns = [self._columns.setdefault(name, len(self._columns)) for name in names]
-        self._their_columns[link_id] = np.concatenate([self._their_columns[link_id], columns])
-        if len(self._columns) > known:
-            self.table.add_destinations(len(self._columns) - known)
-
-    def _plan_wave(self, not_before: float = 0) -> None:
-        if "wave" not in self._runtime.timers:
-            due = max(self._budget.ready_at, self._runtime.now.steady + not_before)
+    def _plan_wave(self, *, urgent: bool) -> None:
+        """A change to the last slot is urgent: no booking reaches it, so a link has changed."""
+        due = self._budget.next_wave_at(urgent=urgent)
+        if due < self._wave_due:
+            self._wave_due = due
             self._runtime.timers.set("wave", due, self._wave)
 
     def _wave(self) -> None:
+        self._wave_due = math.inf
+        self._budget.charge(0, self._exchange.record())
         self._read_calendars()
         slots = self.table.marked(DIRTY)
         limit = self._slots_a_wave()
@@ -107,7 +99,10 @@ class Ssm:
             self._decide(slots)
         self._budget.charge(WAVE_SECONDS, len(slots) * len(self._columns) * len(self._up))
         if has_more:
-            self._plan_wave(not_before=1e-4)
+            self._wave_due = max(
+                self._budget.next_wave_at(urgent=True), self._runtime.now.steady + 1e-4
+            )
+            self._runtime.timers.set("wave", self._wave_due, self._wave)
         self._plan_tidy()
 
     def _slots_a_wave(self) -> int:
@@ -129,7 +124,7 @@ class Ssm:
             offer, successor = state.offer.copy(), state.successor.copy()
             offers = width.extend(state.heard, table.link_distances[rows])
             decision = loop_free.decide(state, offers, self._up)
-            self._send(slots, state.announced, decision, untold)
+            self._exchange.send(slots, state.announced, decision, untold)
             untold[:] = False
         table.marks[rows, DIRTY] = False
         table.marks[rows, TOUCHED] = True
@@ -140,23 +135,6 @@ class Ssm:
             if slots[-1] == len(table) - 1 and changed[-1].any():
                 for listener in self.on_reachability:
                     listener()
-
-    def _send(
-        self, slots: Integers, announced: Integers, decision: Decision, untold: Flags
-    ) -> None:
-        present = decision.told[:, None] | untold | decision.acknowledged
-        flags = (
-            present * entries.PRESENT
-            | decision.raised[:, None] * entries.RAISE
-            | decision.acknowledged * entries.ACK
-        )
-        edges = self.table.edges
-        for index, data in entries.pack(edges[slots], edges[slots + 1], announced, flags):
-            if self._up[index]:
-                link_id = self._link_ids[index]
-                sent, self._names_sent[link_id] = self._names_sent[link_id], len(self._columns)
-                names = tuple(self._columns)[sent:] if sent < len(self._columns) else ()
-                self._neighbors.send(link_id, TableUpdate(names, data))
 
     def _note_changes(self, count: int) -> None:
         self.changes += count

@@ -129,9 +129,9 @@ class DurabilityChecker:
             booking = self._sim.hosts[promise["source"]].disk.get(("booking", booking_id))
             if not isinstance(booking, Booking):
                 raise InvariantError(f"booking {booking_id} is not on its source's disk")
-            times = union((segment.start, segment.end) for segment in booking.segments)
-            if times != [(promise["start"], promise["end"])]:
-                raise InvariantError(f"booking {booking_id} no longer covers its time")
+            starts = [segment.start for segment in booking.segments] + [promise["end"]]
+            if starts != [promise["start"]] + [segment.end for segment in booking.segments]:
+                raise InvariantError(f"the segments of booking {booking_id} do not tile its time")
             for segment in clip(booking.segments, now, FOREVER) if booking.is_open else ():
                 for name, link_id in zip(segment.path, segment.links, strict=False):
                     spans = held[name].get((booking.version, link_id), [])

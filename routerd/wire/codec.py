@@ -6,7 +6,7 @@ from typing import Any
 import msgpack
 from pydantic import TypeAdapter, ValidationError
 
-from routerd.model.errors import PeerError
+from routerd.model.errors import PeerError, brief
 from routerd.wire import messages
 from routerd.wire.messages import Hello, Message, Open
 
@@ -71,7 +71,7 @@ def _open(frame: Any) -> Open:
     if not isinstance(frame, tuple) or len(frame) < 2 or frame[0] != MAGIC:
         raise PeerError("the other end is not a router's link port")
     if frame[1] != WIRE_VERSION:
-        raise PeerError(f"the other end speaks wire version {frame[1]!r:.20}, not {WIRE_VERSION}")
+        raise PeerError(f"the other end speaks wire version {brief(frame[1])}, not {WIRE_VERSION}")
     return _OPEN.validate_python(frame[2:])
 
 

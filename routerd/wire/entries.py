@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from routerd.model.errors import PeerError
 from routerd.model.spans import FOREVER
 
 ENTRY = np.dtype(
@@ -13,6 +12,8 @@ ENTRY = np.dtype(
 )
 MAX_DESTINATIONS = 2**16
 PRESENT, RAISE, ACK = np.uint8(1), np.uint8(2), np.uint8(4)
+
+_FOREVER_BYTES = FOREVER.to_bytes(8, "little")
 
 Entries = NDArray[np.void]
 
@@ -46,13 +47,13 @@ def pack(
             yield index, data
 
 
-def unpack(data: bytes, destinations: int, worst: int) -> Entries:
-    """Checks the entries against the number of names that their sender has given."""
-    if len(data) % ENTRY.itemsize:
-        raise PeerError("a table update that ends inside an entry")
-    entries = np.frombuffer(data, ENTRY)
-    ends, distances = entries["end"], entries["distance"]
-    wrong = (entries["start"] >= ends) | (ends > FOREVER) | (entries["destination"] >= destinations)
-    if (wrong | (distances < 0) | (distances > worst)).any():
-        raise PeerError("a table update with an entry out of range")
-    return entries
+def out_of_range(runs: Entries, named: NDArray[np.int64], worst: int) -> NDArray[np.bool_]:
+    """`named` holds, for each entry, how many destinations its sender has named."""
+    ends, distances = runs["end"], runs["distance"]
+    wrong: NDArray[np.bool_] = (runs["start"] >= ends) | (ends > FOREVER)
+    return wrong | (runs["destination"] >= named) | (distances < 0) | (distances > worst)
+
+
+def reaches_for_ever(data: bytes) -> bool:
+    """A quick look for an entry that ends at `FOREVER`. A false match is rare, and harmless."""
+    return _FOREVER_BYTES in data

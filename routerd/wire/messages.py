@@ -13,6 +13,8 @@ from routerd.model.spans import FOREVER
 
 Instant = Annotated[int, Field(ge=0, le=FOREVER)]
 Amount = Annotated[int, Field(gt=0, le=FOREVER)]
+Lapse = Annotated[int, Field(gt=0, le=600_000)]
+"""How long a hop keeps what this message leaves behind. By then the source has given up."""
 Names = tuple[str, ...]
 Path = Annotated[Names, Field(min_length=1)]
 Times = tuple[tuple[Instant, Instant], ...]
@@ -55,6 +57,7 @@ class Probe(NamedTuple):
     path: Path
     trail: Names
     watch: bool
+    lapse_ms: Lapse
 
 
 class Echo(NamedTuple):
@@ -76,6 +79,7 @@ class Reserve(NamedTuple):
     route: Names | None
     path: Path
     trail: Names
+    lapse_ms: Lapse
 
 
 class Confirm(NamedTuple):
@@ -165,6 +169,8 @@ class Changed(NamedTuple):
     """Something has changed where a repair looked for a path, so another look may pay."""
 
     trail: Names
+    start: Instant
+    end: Instant
 
 
 Reply = Found | Searched | Granted | Confirmed | Refused | Released | Changed

@@ -3,6 +3,7 @@
 import pytest
 
 from routerd import RequestError, load_topology
+from routerd.booking.admission import MAX_IN_FLIGHT
 from routerd.sim.network import EPOCH
 
 from support import HOUR, G, book, claimed_links, paths, problems, simulate
@@ -155,3 +156,36 @@ def test_a_booking_turns_active_and_finishes_on_time():
     assert list(sim.hosts["A"].disk) == [("booking", booking["id"])]
     with pytest.raises(RequestError, match="already finished"):
         sim.call("A", "cancel", id=booking["id"])
+
+
+def test_a_source_that_keeps_losing_races_is_not_turned_away():
+    near, far = ("A-X", {"delay": "50ms"}), ("B-X", {"delay": "400ms"})
+    sim = simulate(near, far, ("X-D", {"delay": "50ms"}), settings={"hello_interval": "5s"})
+    sim.after_step.clear()
+    starts, refusals = race(sim, "auto", ["AD"] * 80 + ["BD"], last=10**6)
+    assert (starts, refusals) == (list(range(100, 8200, 100)), [])
+
+
+def test_a_path_slower_than_the_timeout_can_be_booked(method):
+    sim = simulate("A-B", "B-C", defaults={"delay": "2s"}, settings={"hello_interval": "5s"})
+    assert book(sim, "A", "C", start=BASE, method=method)["start"] == BASE
+
+
+def test_a_request_whose_window_passes_in_the_queue_is_refused():
+    sim = simulate(("A-B", {"delay": "1s"}))
+    request = {"destination": "B", "bandwidth": 1, "duration": 9, "latest_start": sim.second}
+    tickets = [sim.send("A", "reserve", **request) for _ in range(MAX_IN_FLIGHT + 1)]
+    sim.settle()
+    assert "window passed" in sim.answers[tickets[-1]].message
+
+
+def test_a_destination_that_restarts_during_a_search_is_not_counted_twice():
+    gap = {"calendar": [{"start": "+1050s", "end": "+1100s", "bandwidth": "0G"}]}
+    sim = simulate(("A-D", gap), ("A-B", {"delay": "200ms"}), "B-D", defaults={"delay": "1ms"})
+    sim.routers()["A"].booking.admission._earliest_in_table = lambda _: None
+    ticket = sim.send("A", "reserve", destination="D", bandwidth=G, duration=100, **window(0, 0))
+    sim.run_for(0.05)
+    sim.kill("D")
+    sim.start("D")
+    assert problems(sim) == []
+    assert [s["end"] - s["start"] for s in sim.answers[ticket]["segments"]] == [50, 50]

@@ -1,6 +1,7 @@
 import pytest
 
 from routerd.sim.network import EPOCH
+from routerd.wire.messages import Probe
 
 from support import G, book, claimed_links, paths, problems, simulate
 
@@ -120,3 +121,17 @@ def test_a_cancel_waits_out_a_partition_and_a_restart():
     sim.links["B-C"].restore()
     sim.settle()
     assert claimed_links(sim) == set()
+
+
+def test_a_cancel_wakes_only_the_bookings_that_it_could_help():
+    sim = simulate("A-B", "A-E", "E-B")
+    starts = LATER, LATER + 500
+    early, late = (book(sim, "A", "B", start=start) for start in starts)
+    blocker, _ = (book(sim, "E", "B", start=start) for start in starts)
+    sim.links["A-B"].cut()
+    sim.settle()
+    sent = []
+    sim.after_step.append(lambda _, output: output and sent.extend(output.messages.get("A-E", ())))
+    sim.call("E", "cancel", id=blocker["id"])
+    assert [current(sim, booking)["state"] for booking in (early, late)] == ["scheduled", "broken"]
+    assert {message.booking for message in sent if isinstance(message, Probe)} == {early["id"]}

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import zipfile
+from itertools import pairwise
 from pathlib import Path
 
 from support import HOUR, ODD_NAMES, G, paths
@@ -84,7 +85,7 @@ def test_two_labs_side_by_side(routerd):
 
 def test_names_stay_text(routerd, tmp_path):
     file = tmp_path / "odd.yaml"
-    links = zip(ODD_NAMES, ODD_NAMES[1:], strict=False)
+    links = pairwise(ODD_NAMES)
     file.write_text(json.dumps({"name": "../odd lab", "links": [{"endpoints": k} for k in links]}))
     assert routerd.json("topo", "show", file)["nodes"] == ODD_NAMES
     assert list(routerd.json("up", file)["routers"]) == ODD_NAMES

@@ -108,6 +108,19 @@ def test_a_bad_request_is_invalid_and_the_connection_goes_on(client, frame):
     assert client.call("status")["name"] == "A"
 
 
+def test_a_deeply_nested_value_is_only_invalid(client):
+    client.socket.sendall(b"\x94\x00\x01\xa3get\x91\x81\xa2id" + b"\x91" * 1010 + b"\x01")
+    assert client.read()[2]["message"].startswith("id: expected text")
+
+
+def test_a_client_that_does_not_read_holds_up_only_itself(status, client):
+    client.send(*([0, msgid, "dump", []] for msgid in range(5000)))
+    with BareSocket(*client.socket.getpeername()) as other:
+        assert other.call("auth", token=Path(status["token_file"]).read_text().strip()) is True
+        assert other.call("status")["links"]["A-B"]["up"]
+    assert [client.read()[1] for _ in range(5000)] == list(range(5000))
+
+
 @pytest.mark.parametrize(
     "data",
     [

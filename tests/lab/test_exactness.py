@@ -1,4 +1,4 @@
-"""Real daemons on germany50, against a central search that shares no code with routerd."""
+"""Real daemons against a central search that shares no code with routerd."""
 
 import time
 from collections import Counter, defaultdict
@@ -33,13 +33,21 @@ def central_start(network, taken, source, destination, bandwidth, duration, firs
     return None
 
 
-@pytest.mark.timeout(400)
-def test_200_dar_requests_get_exactly_the_earliest_start():
-    network, random = load_topology("sndlib/germany50"), Random(50)
+@pytest.mark.parametrize(
+    ("name", "requests", "sites"),
+    [
+        ("abilene", 50, 5),
+        pytest.param(
+            "sndlib/germany50", 200, 14, marks=[pytest.mark.long, pytest.mark.timeout(1800)]
+        ),
+    ],
+)
+def test_dar_gets_exactly_the_earliest_start(name, requests, sites):
+    network, random = load_topology(name), Random(50)
     base, taken, seen = int(time.time()) + HOUR, defaultdict(list), Counter()
-    busy_sites = random.sample(sorted(network.nodes), 14)
+    busy_sites = random.sample(sorted(network.nodes), sites)
     with Lab(network) as lab:
-        for _ in range(200):
+        for _ in range(requests):
             ends = random.sample(busy_sites, 2)
             size = random.randint(2, 10) * G, random.randint(300, 3000)
             first = base + random.randint(0, 4000)
@@ -59,4 +67,4 @@ def test_200_dar_requests_get_exactly_the_earliest_start():
         assert lab.check()["problems"] == []
     print(seen)
     assert seen.keys() == {"at once", "deferred", "no_capacity", "switching"}
-    assert min(seen.values()) >= 20
+    assert min(seen.values()) >= requests // 10

@@ -1,3 +1,5 @@
+import pytest
+
 from routerd.model.config import RouterConfig
 from routerd.router import Router
 from routerd.runtime.io import Heard, Now, Received, SessionUp
@@ -56,7 +58,8 @@ def test_a_hello_that_waits_in_the_socket_still_counts():
     assert bench.is_up_at(0.7)
 
 
-def test_a_malformed_update_costs_the_session_and_no_more():
+@pytest.mark.parametrize("entries", [b"torn", bytes(27)])
+def test_a_malformed_update_costs_the_session_and_no_more(entries):
     bench = Bench()
-    bench.give(Received("L", [TableUpdate(("B",), b"torn")]))
+    bench.give(Received("L", [TableUpdate(("B",), entries)]))
     assert bench.poll().hang_ups == [("L", 5)]

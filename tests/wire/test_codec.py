@@ -34,7 +34,9 @@ def test_another_wire_version_is_named():
         list(codec.SessionDecoder().feed(msgpack.packb(["routerd", 2, "whatever follows"])))
 
 
-field = st.recursive(st.none() | st.integers(-9, 2**63) | st.text(max_size=3), st.lists)
+field = st.recursive(
+    st.none() | st.integers(-9, 2**63) | st.text(max_size=3), st.lists, max_leaves=3
+)
 
 
 @given(
@@ -52,8 +54,7 @@ def test_entries_join_slots_that_touch_and_agree():
     starts, ends = np.array([0, 10, 20, 40]), np.array([10, 20, 30, 50])
     distances, flags = np.array([[7], [7], [8], [8]]), np.ones((4, 1, 1), np.uint8)
     ((_, data),) = entries.pack(starts, ends, distances, flags)
-    runs = entries.unpack(data, destinations=1, worst=9)
+    runs = np.frombuffer(data, entries.ENTRY)
     assert runs.tolist() == [(0, 20, 7, 0, 1), (20, 30, 8, 0, 1), (40, 50, 8, 0, 1)]
-    for wrong in (data[:-1], 1, 9), (data, 0, 9), (data, 1, 7):
-        with pytest.raises(PeerError):
-            entries.unpack(*wrong)
+    assert entries.out_of_range(runs, np.array([0, 1, 1]), worst=8).tolist() == [True, False, False]
+    assert entries.out_of_range(runs, np.array([1, 1, 1]), worst=7).tolist() == [False, True, True]

@@ -8,10 +8,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise
 from statistics import median
 
 import networkx as nx
@@ -59,22 +57,22 @@ def lab_by_command(topology: str) -> Iterator[tuple[routerd.Lab, float]]:
         lab.down(purge=True)
 
 
-def heal_busiest_link(lab: routerd.Lab, graph: nx.Graph, *, silent: bool) -> float:
-    """Cuts the link on most shortest paths, under ten active bookings."""
-    pairs = [(a, b) for a, b in graph.edges] + [(b, a) for a, b in graph.edges]
-    paths = [path for _, found in nx.all_pairs_shortest_path(graph) for path in found.values()]
-    near, far = max(pairs, key=Counter(arc for path in paths for arc in pairwise(path)).__getitem__)
-    # Each booking narrows the link, so only a much wider link would draw all ten to itself.
-    lab.link_set(near, far, bandwidth="20G")
-    bookings = [lab.reserve(near, far, "500M", "1h") for _ in range(10)]
+def silent_cut(lab: routerd.Lab, graph: nx.Graph, bookings: int) -> tuple[float, float]:
+    """Cuts the link on most shortest paths. Gives the times to the last move, and to rest."""
+    centrality = nx.edge_betweenness_centrality(graph)
+    near, far = max(centrality, key=centrality.get)
+    booked = [lab.reserve(near, far, "500M", "1h") for _ in range(bookings)]
     lab.wait()
-    result = lab.link_down(near, far, silent=silent)
-    assert result["moved"] == len(bookings), result
+    with lab.events() as stream:
+        cut = lab.link_down(near, far, silent=True)
+        moves = [e["time"] - cut["time"] for e in stream.poll() if e.get("change") == "moved"]
+    assert cut["converged"]
+    assert len(moves) == bookings
     assert lab.check()["ok"]
-    for booking in bookings:
+    for booking in booked:
         lab.cancel(booking["id"])
     lab.link_up(near, far)
-    return result["seconds"]
+    return max(moves, default=0), cut["seconds"]
 
 
 def drops_under_load(lab: routerd.Lab, seconds: float) -> int:
@@ -110,23 +108,27 @@ def main() -> None:
         floor_seconds, floor_megabytes = floor(len(network.nodes))
         with lab_by_command(arguments.topology) as (lab, seconds):
             routers = [psutil.Process(r["pid"]) for r in lab.status()["routers"].values()]
+            idle = idle_cpu_percent(routers)
+            _, healed = silent_cut(lab, graph, bookings=0)
+            moved, settled = silent_cut(lab, graph, bookings=10)
             for name, value, least in (
                 ("up to converged, s", seconds, floor_seconds),
-                ("idle CPU, % of a core", idle_cpu_percent(routers), 0),
-                ("silent cut healed, s", heal_busiest_link(lab, graph, silent=True), detection),
-                ("announced cut healed, s", heal_busiest_link(lab, graph, silent=False), 0),
                 ("PSS a router, MB", megabytes_each(routers), floor_megabytes),
+                ("idle CPU, % of a core", idle, 0),
+                ("silent cut healed, s", healed, detection),
+                ("10 bookings on it moved, s", moved, detection),
+                ("and tables at rest, s", settled, detection),
             ):
                 rows.setdefault(name, []).append((value, least))
             if run == arguments.runs - 1:
                 drops = drops_under_load(lab, arguments.busy_seconds)
     print(f"{network.name} on {os.cpu_count()} cores, Python {platform.python_version()}")
-    print(f"{'':26}{'median':>8}{'range':>16}{'floor':>8}{'ratio':>7}")
+    print(f"{'':28}{'median':>8}{'range':>16}{'floor':>8}{'ratio':>7}")
     for name, pairs in rows.items():
         values, least = [value for value, _ in pairs], median(low for _, low in pairs)
         against = f"{least:8.2f}{median(values) / least:7.1f}" if least else ""
         spread = f"{min(values):.2f} to {max(values):.2f}"
-        print(f"{name:26}{median(values):8.2f}{spread:>16}{against}")
+        print(f"{name:28}{median(values):8.2f}{spread:>16}{against}")
     print(f"links dropped in {arguments.busy_seconds:g} s with every core busy: {drops}")
 
 

@@ -15,7 +15,17 @@ from routerd.model.records import Claim, LinkChange, Record
 from routerd.routing.link_changes import LinkChanges
 from routerd.routing.neighbors import Neighbors
 from routerd.routing.ssm import Ssm
-from routerd.runtime.io import Call, Heard, Input, Now, Output, Received, SessionDown, SessionUp
+from routerd.runtime.io import (
+    Call,
+    Heard,
+    Input,
+    Now,
+    Output,
+    Received,
+    SessionDown,
+    SessionUp,
+    Spent,
+)
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import TableUpdate
 
@@ -45,6 +55,8 @@ class Router:
                 self.neighbors.heard(event)
             case Received():
                 self._receive(event)
+            case Spent():
+                self.ssm.budget.charge(event.seconds)
             case Call():
                 self.methods.call(event)
             case SessionUp():
@@ -72,6 +84,7 @@ class Router:
                 if isinstance(message, TableUpdate):
                     self.ssm.receive(link, message)
                 else:
+                    self.ssm.budget.give_way()
                     self.booking.receive(link.id, message)
         except PeerError as error:
             self.neighbors.session_down(link, f"it sent {error}")

@@ -1,8 +1,8 @@
 """A new request at its source: find the earliest start, secure it, and answer the client.
 
 `dar` is the paper's Distributed Advance Reservation, which reads the start from the SSM table.
-`auto` does the same while the table allows the first start of the window, since nothing can be
-earlier. Otherwise it probes, and so stays exact while the tables converge.
+`auto` first tries one short path at the first start of the window, since nothing can be earlier.
+Failing that it probes, and so is exact even while the tables converge.
 """
 
 from contextlib import suppress
@@ -19,6 +19,7 @@ from routerd.routing.neighbors import Neighbors
 from routerd.routing.ssm import Ssm
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Task, Turnstile, backoff, sleep
+from routerd.wire.messages import Rule
 
 MAX_IN_FLIGHT = 64
 MAX_WAITING = 20_000
@@ -81,15 +82,16 @@ class Admission:
         self._unanswered -= 1
 
     async def _book(self, wanted: Booking) -> Booking:
-        with suppress(SetbackError):
-            async with self._in_flight:
-                return await self._secure(wanted, await self._plan(wanted, trust_tables=True))
+        async with self._in_flight:
+            for first_try in (True, False):
+                with suppress(SetbackError):
+                    return await self._secure(wanted, await self._plan(wanted, first_try=first_try))
         # Retries to one destination go in turn, or they would all pick the same time again.
         async with self._retrying.setdefault(wanted.destination, Turnstile(1)):
             pauses, latest_tried, retries = backoff(self._runtime, 0.02, 1), 0, 0
             while retries < MAX_RETRIES:
                 with suppress(SetbackError):
-                    plan = await self._plan(wanted, trust_tables=False)
+                    plan = await self._plan(wanted, first_try=False)
                     # To lose a start to a rival that got it is progress, not failure.
                     if plan[0].start > max(latest_tried, self._runtime.second):
                         latest_tried, retries = plan[0].start, 0
@@ -101,14 +103,16 @@ class Admission:
     async def _secure(self, wanted: Booking, plan: Plan) -> Booking:
         return await self._attempts.secure(_starting_at(wanted, plan[0].start), plan)
 
-    async def _plan(self, wanted: Booking, *, trust_tables: bool) -> Plan:
+    async def _plan(self, wanted: Booking, *, first_try: bool) -> Plan:
         now, last = self._runtime.second, wanted.window[1]
         if now > last + WINDOW_GRACE_SECONDS:
             raise RequestError("busy", "the window passed while the request waited its turn")
         wanted = _starting_at(wanted, min(max(wanted.start, now), last))
+        if first_try and wanted.method == "auto":
+            return [AlongTables(wanted.start, wanted.end, Rule.USUAL)]
         start = self._earliest_in_table(wanted)
-        if trust_tables and start == wanted.start:
-            return [AlongTables(wanted.start, wanted.end)]
+        if first_try and start == wanted.start:
+            return [AlongTables(wanted.start, wanted.end, Rule.WIDEST)]
         if wanted.method == "dar":
             return await self._plan_by_table(wanted)
         return await self._plan_by_probes(wanted, hint=start)
@@ -132,7 +136,7 @@ class Admission:
             await sleep(TABLE_PAUSE_SECONDS)
         if (start := self._earliest_in_table(wanted)) is None:
             raise self._refusal(wanted)
-        return [AlongTables(start, start + wanted.end - wanted.start)]
+        return [AlongTables(start, start + wanted.end - wanted.start, Rule.WIDEST)]
 
     async def _plan_by_probes(self, wanted: Booking, hint: int | None) -> Plan:
         """Looks as far as the table's answer first, which keeps most probes small."""

@@ -23,6 +23,7 @@ from routerd.wire.messages import (
     Refused,
     Reply,
     Reserve,
+    Rule,
     Searched,
 )
 
@@ -41,6 +42,7 @@ class AlongTables(NamedTuple):
 
     start: int
     end: int
+    rule: Rule
 
 
 Plan = Sequence[Segment | AlongTables]
@@ -118,7 +120,7 @@ class Attempts:
     ) -> tuple[Segment, ...]:
         wanted = booking.id, version, booking.destination, booking.bandwidth
         for leg in plan:
-            route = leg.links if isinstance(leg, Segment) else None
+            route = leg.links if isinstance(leg, Segment) else leg.rule
             message = Reserve(
                 *wanted, leg.start, leg.end, route, (booking.source,), (), self._lapse_ms(booking)
             )

@@ -10,7 +10,7 @@ from itertools import islice
 
 from routerd.booking.attempts import Attempts, SetbackError
 from routerd.booking.registry import Registry
-from routerd.model.booking import Booking, State, clip, join
+from routerd.model.booking import Booking, Segment, State, clip, join
 from routerd.model.spans import FOREVER, Span, subtract, union
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Mailbox, Task, Turnstile, backoff, sleep
@@ -28,6 +28,7 @@ class _Job:
     news: Mailbox[Changed] = field(default_factory=Mailbox)
     gaps: list[Span] = field(default_factory=list)
     """While the job rests, the instants for which it found no path."""
+    has_tried_shared_detour: bool = False
     task: Task | None = None
 
 
@@ -38,6 +39,9 @@ class Repair:
         self._registry = registry
         self._jobs: dict[str, _Job] = {}
         self._in_flight = Turnstile(MAX_IN_FLIGHT)
+        self._searching: dict[str, Turnstile] = {}
+        self._detours: dict[str, Segment | None] = {}
+        """What the first search to each destination found, kept while any repair is at work."""
         self._working = 0
         self.outcomes = Counter({"moved": 0, "broken": 0, "restored": 0})
 
@@ -99,26 +103,43 @@ class Repair:
             return [(self._runtime.second, FOREVER)]
         finally:
             self._working -= 1
+            if not self._working:
+                self._detours.clear()
 
     async def _try(self, booking: Booking, job: _Job) -> list[Span]:
         job.news.items.clear()
         now = self._runtime.second
         ahead = clip(booking.segments, now, FOREVER)
         kept = [segment for segment in ahead if job.bad_links.isdisjoint(segment.links)]
-        gaps = union((segment.start, segment.end) for segment in ahead if segment not in kept)
+        gaps = subtract(_times(ahead), _times(kept))
         if not gaps:
             await self._attempts.verify(booking, ahead)
             if self._registry.bookings[booking.id].state is State.BROKEN:
                 self._stand(booking, "restored")
             return []
-        found = await self._attempts.search(booking, gaps, enough=gaps, watch=True)
-        if left := subtract(gaps, union((piece.start, piece.end) for piece in found)):
+        found = await self._detour(booking, gaps, job)
+        if left := subtract(gaps, _times(found)):
             return left
         moved = await self._attempts.secure(booking, join(kept + found))
         segments = join([*clip(booking.segments, 0, now), *moved.segments])
         change = "restored" if segments == booking.segments else "moved"
         self._stand(replace(moved, segments=segments), change)
         return []
+
+    async def _detour(self, booking: Booking, gaps: list[Span], job: _Job) -> list[Segment]:
+        """One cut harms many bookings to the same place, and one search usually serves them all."""
+        if not job.has_tried_shared_detour:
+            job.has_tried_shared_detour = True
+            async with self._searching.setdefault(booking.destination, Turnstile(1)):
+                shared = self._detours.get(booking.destination)
+                if shared and job.bad_links.isdisjoint(shared.links):
+                    path, links = shared.path, shared.links
+                    return [Segment(*gap, booking.bandwidth, path, links) for gap in gaps]
+                if booking.destination not in self._detours or shared:
+                    found = await self._attempts.search(booking, gaps, enough=gaps, watch=True)
+                    self._detours[booking.destination] = found[0] if found else None
+                    return found
+        return await self._attempts.search(booking, gaps, enough=gaps, watch=True)
 
     def _stand(self, booking: Booking, change: str) -> None:
         # The booking may have turned active, or come to its end, while its messages travelled.
@@ -129,6 +150,10 @@ class Repair:
     def _count(self, outcome: str) -> None:
         self.outcomes[outcome] += 1
         self._runtime.changed_at = self._runtime.now.wall
+
+
+def _times(segments: list[Segment]) -> list[Span]:
+    return union((segment.start, segment.end) for segment in segments)
 
 
 def _note(job: _Job, refusal: Refused | None) -> None:

@@ -6,7 +6,7 @@ from routerd.model.records import Claim
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.routes import Routes
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Confirm, Confirmed, Granted, Reason, Refused, Reserve
+from routerd.wire.messages import Confirm, Confirmed, Granted, Reason, Refused, Reserve, Rule
 
 
 class Signalling:
@@ -30,10 +30,12 @@ class Signalling:
             booking, version, _, _, start, end, _, path, trail, _ = message
             self._replies.send(Granted(trail, booking, version, start, end, path, trail))
             return
-        if message.route is None:
+        if message.route is Rule.WIDEST:
             # Where the successor changes within the span, the booking switches path.
             routes = self._routes.towards(message.destination, message.start, message.end)
             parts = _join_by_link([(route.start, route.end, route.link) for route in routes])
+        elif message.route is Rule.USUAL:
+            parts = [(message.start, message.end, self._routes.link_towards(message.destination))]
         else:
             parts = [(message.start, message.end, next(iter(message.route), None))]
             message = message._replace(route=message.route[1:])

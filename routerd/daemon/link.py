@@ -3,7 +3,9 @@
 import asyncio
 import random
 import secrets
+import socket
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from routerd.daemon import sockets
@@ -40,8 +42,9 @@ class LinkEnd(asyncio.DatagramProtocol):
         self._random = random.Random()
         self._session: Session | None = None
         self._hellos: asyncio.DatagramTransport | None = None
+        self._hello_socket: socket.socket | None = None
         self._hello_peer: tuple[str, int] = ("", 0)
-        self._expected_hello = b""
+        self._hello = b""
         self._restored = asyncio.Event()
 
     @property
@@ -77,10 +80,11 @@ class LinkEnd(asyncio.DatagramProtocol):
         if not self.is_cut:
             self._restored.set()
 
-    def say_hello(self, hello: Hello) -> None:
-        """Hellos are lost but not delayed: a delay would only cost a timer for each."""
-        if self._hellos and not self.is_cut and not self._is_lost():
-            self._hellos.sendto(encode_hello(hello), self._hello_peer)
+    def say_hello(self) -> None:
+        """Safe from any thread. Hellos are lost but not delayed, which would cost a timer each."""
+        if (sock := self._hello_socket) and self._session and not (self.is_cut or self._is_lost()):
+            with suppress(OSError):
+                sock.sendto(self._hello, self._hello_peer)
 
     def send(self, messages: list[Message]) -> None:
         if self._session:
@@ -100,7 +104,7 @@ class LinkEnd(asyncio.DatagramProtocol):
 
     def datagram_received(self, data: bytes, _sender: Any) -> None:
         session_id = self._session.id if self._session else None
-        if session_id is not None and data == self._expected_hello and not self.is_cut:
+        if session_id is not None and data == self._hello and not self.is_cut:
             self._feed(Heard(self._id, Hello(session_id)))
 
     def opened(self, session: Session, greeting: Open) -> None:
@@ -117,7 +121,7 @@ class LinkEnd(asyncio.DatagramProtocol):
         self._drop_session("a new session replaced it")
         self._session, session.id, self.problem = session, greeting.session, None
         self._hello_peer = session.peer_host, greeting.hello_port
-        self._expected_hello = encode_hello(Hello(greeting.session))
+        self._hello = encode_hello(Hello(greeting.session))
         self._feed(SessionUp(self._id, greeting.session, greeting.hello_interval_us / 1e6))
 
     def received(self, session: Session, messages: list[Message]) -> None:
@@ -166,10 +170,11 @@ class LinkEnd(asyncio.DatagramProtocol):
             return
         if self._hellos:
             self._hellos.abort()
-            self._hellos = None
+            self._hellos = self._hello_socket = None
         sock = sockets.datagram(host, self._config().hello_port, one_hop=self._config().one_hop)
         loop = asyncio.get_running_loop()
         self._hellos, _ = await loop.create_datagram_endpoint(lambda: self, sock=sock)
+        self._hello_socket = sock
 
     def _new_session(self) -> Session:
         return Session(self, self._router.settings.signal_seconds)

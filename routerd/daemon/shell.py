@@ -16,12 +16,13 @@ from routerd.daemon import sockets
 from routerd.daemon.client_socket import ClientConnection, Respond
 from routerd.daemon.link import LinkEnd
 from routerd.daemon.session import whole_milliseconds
+from routerd.daemon.standby import Standby
 from routerd.daemon.store import Store
 from routerd.model import requests
 from routerd.model.config import DaemonConfig, HostPort, LinkConfig
 from routerd.model.errors import InputError, StoreError
 from routerd.router import Router
-from routerd.runtime.io import Call, Heard, Input, Now, Output
+from routerd.runtime.io import Call, Heard, Input, Now, Output, Spent
 
 log = logging.getLogger("routerd")
 
@@ -46,6 +47,7 @@ class Daemon:
             link.id: LinkEnd(config, network, partial(self._link_config, link.id), self._feed)
             for link in config.links
         }
+        self._standby = Standby(config.settings.hello_seconds, self._say_hellos)
         self._clients: set[ClientConnection] = set()
         self._tickets = count()
         self._responders: dict[int, Respond] = {}
@@ -62,6 +64,7 @@ class Daemon:
             await self._listen(stack)
             log.info("%s is listening for clients on %s", self._config.name, self._config.client)
             on_ready()
+            stack.enter_context(self._standby)
             for link in self._links.values():
                 task = self._loop.create_task(link.keep_connected())
                 task.add_done_callback(self._fail_with_task)
@@ -144,10 +147,13 @@ class Daemon:
         if self._stopping:
             return
         try:
+            began = time.thread_time()
             output = self._router.poll(_now())
             if output.writes:
                 self._store.commit(output.writes)
             self._carry_out(output)
+            if output.did_routing:
+                self._router.handle(Spent(time.thread_time() - began), _now())
         except Exception as error:
             self.stop(error)
             return
@@ -159,8 +165,9 @@ class Daemon:
     def _carry_out(self, output: Output) -> None:
         for link_id, session in output.hang_ups:
             self._links[link_id].hang_up(session)
-        for link_id, hello in output.hellos:
-            self._links[link_id].say_hello(hello)
+        if output.hellos:
+            self._standby.loop_spoke()
+            self._say_hellos()
         for link_id, messages in output.messages.items():
             self._links[link_id].send(messages)
         for ticket, outcome in output.answers:
@@ -171,6 +178,10 @@ class Daemon:
                 log.info("link %s is %s: %s", event["link"], state, event["reason"])
             for client in list(self._clients):
                 client.notify(event)
+
+    def _say_hellos(self) -> None:
+        for link in self._links.values():
+            link.say_hello()
 
     def _fail_with_task(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():

@@ -134,7 +134,7 @@ class Observer:
             if time.monotonic() >= deadline:
                 return False, first
             # Looking takes the routers' CPU too, so most of the time is left to them.
-            time.sleep(min(max(LEAST_PAUSE_SECONDS, 3 * (time.monotonic() - began)), 0.25))
+            time.sleep(min(max(LEAST_PAUSE_SECONDS, 8 * (time.monotonic() - began)), 0.25))
 
     def _ask(self, names: list[str], method: str, timeout: float, params: Json) -> dict[str, Any]:
         msgids, answers = {}, {}

@@ -48,10 +48,10 @@ class Exchange:
         self._inbox.append((link.index, update.entries))
         self._inbox_bytes += len(update.entries)
 
-    def record(self) -> int:
-        """Empties the inbox into the table, and returns the number of cells that it wrote."""
+    def record(self) -> None:
+        """Empties the inbox into the table."""
         if not self._inbox:
-            return 0
+            return
         senders, chunks = zip(*self._inbox, strict=True)
         runs = np.frombuffer(b"".join(chunks), entries.ENTRY)
         links = np.array(senders).repeat([len(data) // runs.itemsize for data in chunks])
@@ -59,7 +59,8 @@ class Exchange:
         if (wrong := entries.out_of_range(runs, named, UNREACHABLE)).any():
             culprit = self._links[links[wrong.argmax()]]
             self._neighbors.session_down(culprit, "it sent a table entry out of range")
-            return self.record()
+            self.record()
+            return
         self._inbox, self._inbox_bytes = [], 0
         table = self._table
         rows, run = table.cover(runs["start"], runs["end"])
@@ -70,7 +71,6 @@ class Exchange:
         for flag, plane, value in ((entries.RAISE, OWED, True), (entries.ACK, WAITING, False)):
             if len(cells := (flags & flag).nonzero()[0]):
                 table.flags[rows[cells], plane, links[cells], columns[cells]] = value
-        return len(rows)
 
     def send(self, slots: Integers, announced: Integers, decision: Decision, untold: Flags) -> None:
         present = decision.told[:, None] | untold | decision.acknowledged

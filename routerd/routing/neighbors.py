@@ -96,7 +96,9 @@ class Neighbors:
         lag = now - self._check_due
         say_hello = now >= self._hello_due
         if say_hello:
-            self._hello_due = now + self._runtime.settings.hello_seconds
+            # On the clock's own beat: routers on one machine then wake together, and less often.
+            interval = self._runtime.settings.hello_seconds
+            self._hello_due = (round(now / interval) + 1) * interval
         self._check_due = self._hello_due
         for link in self.up_links():
             # What stalled this router has probably stalled its neighbour too.

@@ -13,7 +13,7 @@ import numpy as np
 from routerd.model.spans import FOREVER, Span, union
 from routerd.model.timeline import Step
 from routerd.routing import loop_free, width
-from routerd.routing.budget import WAVE_SECONDS, Budget
+from routerd.routing.budget import Budget
 from routerd.routing.exchange import Exchange
 from routerd.routing.loop_free import UNREACHABLE, Integers
 from routerd.routing.neighbors import Adjacency, Neighbors
@@ -24,9 +24,11 @@ from routerd.wire import entries
 from routerd.wire.messages import TableUpdate
 
 WAVE_CELLS = 32_768
-"""Slots times destinations times links in one wave: about 2 ms, the most that others wait."""
+"""Slots times destinations times links in one wave, which takes a few milliseconds."""
 
+NEXT_TURN_SECONDS = 1e-4
 TIDY_SECONDS = 0.1
+BUSY_TIDY_SECONDS = 2
 
 
 class Ssm:
@@ -41,7 +43,8 @@ class Ssm:
         self._up = np.zeros(max(len(self._link_ids), 1), np.bool_)
         self._wave_due = math.inf
         self._stale: dict[str, list[Span]] = {link: [(0, FOREVER)] for link in self._link_ids}
-        self._budget = Budget(runtime)
+        self.budget = Budget(runtime)
+        self._tidied_at = runtime.now.steady
         self._converging = False
         self.table = SlotTable(len(self._up))
         self._exchange = Exchange(runtime.name, neighbors, self.table)
@@ -75,34 +78,33 @@ class Ssm:
     def receive(self, link: Adjacency, update: TableUpdate) -> None:
         self._exchange.receive(link, update)
         if self._exchange.is_full:
-            self._budget.charge(0, self._exchange.record())
+            self._exchange.record()
         self._plan_wave(urgent=entries.reaches_for_ever(update.entries))
 
     def _plan_wave(self, *, urgent: bool) -> None:
         """A change to the last slot is urgent: no booking reaches it, so a link has changed."""
-        due = self._budget.next_wave_at(urgent=urgent)
+        self._wave_by(self.budget.next_wave_at(urgent=urgent))
+
+    def _wave_by(self, due: float) -> None:
         if due < self._wave_due:
             self._wave_due = due
             self._runtime.timers.set("wave", due, self._wave)
 
     def _wave(self) -> None:
-        self._wave_due = math.inf
-        self._budget.charge(0, self._exchange.record())
+        self._wave_due, now = math.inf, self._runtime.now.steady
+        if self.budget.ready_at > now:
+            self._wave_by(self.budget.ready_at)
+            return
+        self._runtime.output.did_routing = True
+        self._exchange.record()
         self._read_calendars()
-        slots = self.table.marked(DIRTY)
-        limit = self._slots_a_wave()
-        has_more = len(slots) > limit
-        if has_more:
-            # The near future first, but the last slot too: releases find their way by it.
+        slots, limit = self.table.marked(DIRTY), self._slots_a_wave()
+        if len(slots) > limit:
+            # The near future first, but the last slot too: other messages find their way by it.
             slots = np.concatenate([slots[: limit - 1], slots[-1:]])
+            self._wave_by(now + NEXT_TURN_SECONDS)
         if len(slots):
             self._decide(slots)
-        self._budget.charge(WAVE_SECONDS, len(slots) * len(self._columns) * len(self._up))
-        if has_more:
-            self._wave_due = max(
-                self._budget.next_wave_at(urgent=True), self._runtime.now.steady + 1e-4
-            )
-            self._runtime.timers.set("wave", self._wave_due, self._wave)
         self._plan_tidy()
 
     def _slots_a_wave(self) -> int:
@@ -149,12 +151,16 @@ class Ssm:
 
     def _tidy(self) -> None:
         """Drops the past and merges slots. It lags the waves, which would only split them again."""
-        self.table.drop_before(self._runtime.second - KEEP_PAST_SECONDS)
-        self.table.merge(2 * self._slots_a_wave())
-        first_end = int(self.table.edges[1])
-        self._runtime.alarms.set("expiry", first_end + KEEP_PAST_SECONDS, self._plan_tidy)
-        if self._converging and self.idle:
+        now, idle = self._runtime.now.steady, self.idle
+        if idle and self._converging:
             self._converging = False
             self._runtime.publish("routing", converging=False)
-        if self._converging or len(self.table.marked(TOUCHED)):
+        if idle or now > self._tidied_at + BUSY_TIDY_SECONDS:
+            self._tidied_at = now
+            self._runtime.output.did_routing = True
+            self.table.drop_before(self._runtime.second - KEEP_PAST_SECONDS)
+            self.table.merge(2 * self._slots_a_wave())
+            first_end = int(self.table.edges[1])
+            self._runtime.alarms.set("expiry", first_end + KEEP_PAST_SECONDS, self._plan_tidy)
+        if not idle or len(self.table.marked(TOUCHED)):
             self._plan_tidy()

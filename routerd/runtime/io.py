@@ -46,7 +46,13 @@ class Call(NamedTuple):
     params: dict[str, Any]
 
 
-Input = SessionUp | SessionDown | Heard | Received | Call
+class Spent(NamedTuple):
+    """The CPU time of a turn whose output said `did_routing`. The core cannot time itself."""
+
+    seconds: float
+
+
+Input = SessionUp | SessionDown | Heard | Received | Call | Spent
 
 
 @dataclass(slots=True)
@@ -59,4 +65,5 @@ class Output:
     messages: dict[str, list[Message]] = field(default_factory=dict)
     answers: list[tuple[int, Any]] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
+    did_routing: bool = False
     deadline: float = math.inf

@@ -14,11 +14,14 @@ from routerd.model.errors import NotConvergedError, RequestError
 from routerd.model.records import Record, RecordKey
 from routerd.model.topology import Topology
 from routerd.router import Router
-from routerd.runtime.io import Call, Input, Now, Output
+from routerd.runtime.io import Call, Input, Now, Output, Spent
 from routerd.sim.links import SimulatedLink
 
 EPOCH = 2_000_000_000
 """The wall time at which every simulation starts."""
+
+WAVE_SECONDS = 0.001
+"""What a wave of routing is taken to cost."""
 
 
 @dataclass
@@ -164,6 +167,8 @@ class Simulation:
             return
         host.poll_at = math.inf
         output = host.router.poll(self._now(host))
+        if output.did_routing:
+            host.router.handle(Spent(WAVE_SECONDS), self._now(host))
         for key, record in output.writes.items():
             if record is None:
                 host.disk.pop(key, None)

@@ -67,8 +67,15 @@ class Echo(NamedTuple):
     complete: bool
 
 
+class Rule(IntEnum):
+    WIDEST = 0
+    """The successor of each slot."""
+    USUAL = 1
+    """The successor of the last slot, where nothing is booked: one short path for all the span."""
+
+
 class Reserve(NamedTuple):
-    """Claims tentatively along `route`, or along each slot's successors where that is nil."""
+    """Claims tentatively along `route`: a list of links, or a rule by which each hop picks one."""
 
     booking: str
     version: int
@@ -76,7 +83,7 @@ class Reserve(NamedTuple):
     bandwidth: Amount
     start: Instant
     end: Instant
-    route: Names | None
+    route: Names | Rule
     path: Path
     trail: Names
     lapse_ms: Lapse

@@ -89,7 +89,8 @@ def test_many_slots_in_many_small_waves(monkeypatch):
 def test_a_booking_does_not_wait_for_throttled_tables():
     sim = simulate("A-B", "B-C", settings={"routing_cpu": 0.0001})
     for router in sim.routers().values():
-        router.ssm._budget.charge(1, 0)
+        router.ssm.budget.give_way()
+        router.ssm.budget.charge(1)
     request = {"destination": "C", "bandwidth": 10 * G, "duration": 100, "start": EPOCH + 100}
     starts = [sim.call("A", "reserve", **request)["start"] - EPOCH for _ in range(3)]
     assert starts == [100, 200, 300]

@@ -1,0 +1,39 @@
+"""Says hello for a loop that is held up by a long turn, a slow disk or a crowded machine.
+
+A router forgives its own stalls, but its neighbours cannot know of them. Without this, a burst
+of repairs would make busy routers look dead, and so cause more repairs.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+
+PATIENCE_SECONDS = 10
+"""A loop that has not turned for this long is stuck, and its links should fail."""
+
+
+class Standby:
+    def __init__(self, hello_seconds: float, say_hellos: Callable[[], None]) -> None:
+        self._hello_seconds = hello_seconds
+        self._say_hellos = say_hellos
+        self._loop_spoke_at = time.monotonic()
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._stand_by, daemon=True)
+
+    def __enter__(self) -> None:
+        self._thread.start()
+
+    def __exit__(self, *_: object) -> None:
+        self._stopped.set()
+        self._thread.join()
+
+    def loop_spoke(self) -> None:
+        self._loop_spoke_at = time.monotonic()
+
+    def _stand_by(self) -> None:
+        grace = wait = 1.9 * self._hello_seconds
+        while not self._stopped.wait(wait):
+            silence = time.monotonic() - self._loop_spoke_at
+            if grace <= silence < grace + PATIENCE_SECONDS:
+                self._say_hellos()
+            wait = grace - silence if silence < grace else self._hello_seconds

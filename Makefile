@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 
-.PHONY: demo test test-long lint bench schedules clean
+.PHONY: demo test test-long test-docker image compose-up lint bench schedules clean
 
 demo: .venv/.installed
 	@$(BIN)/routerd demo
@@ -12,6 +13,15 @@ test: .venv/.installed-dev
 test-long: .venv/.installed-dev
 	$(BIN)/pytest -m long --capture=no
 
+test-docker: .venv/.installed-dev
+	$(BIN)/pytest -m docker -rs
+
+image: .venv/.installed
+	$(BIN)/routerd image
+
+compose-up: image
+	$(COMPOSE) up --detach
+
 lint: .venv/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
@@ -20,6 +30,7 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed-dev
 	$(BIN)/python benchmarks/backbone.py
+	$(BIN)/python benchmarks/burst.py
 
 schedules: .venv/.installed-dev
 	$(BIN)/python benchmarks/schedules.py

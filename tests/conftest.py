@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from routerd import Lab, Topology
 from routerd.lab.folder import LabFolder
-from routerd.lab.processes import Processes
+from routerd.lab.runners import runner_of
 
 from support import topology
 
@@ -23,7 +23,7 @@ def home(tmp_path, monkeypatch):
     monkeypatch.setenv("ROUTERD_HOME", str(path))
     yield path
     for folder in path.glob("labs/*"):
-        Processes(LabFolder(folder)).stop(purge=False)
+        runner_of(LabFolder(folder)).stop(purge=True)
 
 
 @pytest.fixture

@@ -48,6 +48,16 @@ JsonFlag = Annotated[
 TimeoutFlag = Annotated[
     str | None, typer.Option(metavar="DURATION", help="How long to wait for convergence.")
 ]
+SubnetFlag = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Where the containers' subnets begin, such as 10.213.0.0."
+    ),
+]
+PortFlag = Annotated[
+    int | None,
+    typer.Option(metavar="NUMBER", help="The first router's port on 127.0.0.1, such as 7001."),
+]
 TopologyArgument = Annotated[
     str,
     typer.Argument(

@@ -1,6 +1,7 @@
 """Commands that start, stop and inspect a whole lab, or run one router."""
 
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -16,6 +17,8 @@ from routerd.cli.common import (
     Json,
     JsonFlag,
     LabFlag,
+    PortFlag,
+    SubnetFlag,
     TimeoutFlag,
     TopologyArgument,
     invocation,
@@ -33,15 +36,15 @@ app = new_app()
 
 @contextmanager
 def progress_line() -> Iterator[Callable[[str], None]]:
-    """On standard error: one line that changes on a terminal, elsewhere one line a second."""
-    last = 0.0
+    """On standard error: one line that changes on a terminal, elsewhere one a step or second."""
+    last, step = 0.0, ""
 
     def report(message: str) -> None:
-        nonlocal last
+        nonlocal last, step
         if sys.stderr.isatty():
             print(f"\r{message}\x1b[K", end="", file=sys.stderr, flush=True)
-        elif time.monotonic() >= last + 1:
-            last = time.monotonic()
+        elif time.monotonic() >= last + 1 or step != re.sub(r"[\d,]+|s\b", "", message):
+            last, step = time.monotonic(), re.sub(r"[\d,]+|s\b", "", message)
             print(message, file=sys.stderr, flush=True)
 
     try:
@@ -55,6 +58,9 @@ def progress_line() -> Iterator[Callable[[str], None]]:
 def up(
     topology: TopologyArgument,
     fresh: Annotated[bool, typer.Option("--fresh", help="Discard earlier bookings.")] = False,
+    docker: Annotated[bool, typer.Option("--docker", help="A container for each router.")] = False,
+    subnet: SubnetFlag = None,
+    port: PortFlag = None,
     timeout: TimeoutFlag = None,
     lab: LabFlag = None,
     json: JsonFlag = False,
@@ -70,7 +76,9 @@ def up(
         warn(f"this network is in {parts} parts that cannot reach each other")
     with progress_line() as progress:
         progress(f"starting {plural(len(network.nodes), 'router')}")
-        starting = Lab(network, name=invocation.lab, fresh=fresh)
+        starting = Lab(
+            network, name=invocation.lab, fresh=fresh, docker=docker, subnet=subnet, port=port
+        )
         result = starting.up(detach=True, timeout=seconds, progress=progress)
     show(result, lambda _: f"{text.headline(result)} ({text.elapsed(time.monotonic() - began)})")
 
@@ -137,5 +145,6 @@ def run(config: Annotated[Path, typer.Argument(metavar="CONFIG", help="Its confi
     """Run one router in the foreground."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from routerd.daemon.process import run_router
+    from routerd.formats.config_file import load_config
 
-    run_router(config)
+    run_router(load_config(config))

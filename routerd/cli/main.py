@@ -9,7 +9,13 @@ from typing import Annotated, NoReturn
 import typer
 
 import routerd
-from routerd.cli import booking_commands, fault_commands, lab_commands, topo_commands
+from routerd.cli import (
+    booking_commands,
+    docker_commands,
+    fault_commands,
+    lab_commands,
+    topo_commands,
+)
 from routerd.cli.common import (
     BAD_INPUT,
     REFUSED,
@@ -64,6 +70,8 @@ def demo(json: JsonFlag = False) -> None:
 
 app.add_typer(lab_commands.app)
 app.add_typer(booking_commands.app)
+app.add_typer(docker_commands.app)
+app.add_typer(docker_commands.container, name="container", hidden=True)
 app.add_typer(fault_commands.link, name="link")
 app.add_typer(fault_commands.node, name="node")
 app.add_typer(topo_commands.app, name="topo")

@@ -127,14 +127,22 @@ def status(status: Json) -> str:
         (
             name,
             f"{router['host']}:{router['port']}",
-            router["pid"] or "",
+            router.get("container") or router["pid"] or "",
             (", ".join(router["busy"]) or "idle") if router["running"] else "not running",
         )
         for name, router in status["routers"].items()
     ]
     parts = (
         "\n  ".join([headline(status), *status["obstacles"][:5]]),
-        table(("ROUTER", "CLIENT SOCKET", "PID", "STATE"), rows),
+        table(
+            (
+                "ROUTER",
+                "CLIENT SOCKET",
+                "PID" if status["kind"] == "processes" else "CONTAINER",
+                "STATE",
+            ),
+            rows,
+        ),
         link_rows(status["links"], "state"),
         f"Token file: {status['token_file']}",
     )
@@ -153,6 +161,14 @@ def effect(done: str, result: Json) -> str:
     ]
     cost = f"Converged in {elapsed(result['seconds'])} with {plural(result['messages'], 'message')}"
     return f"{done}. {'; '.join([cost, *repairs])}."
+
+
+def stamp(instant: float) -> str:
+    return f"{local_time(instant):%H:%M:%S.%f}"[:-3]
+
+
+def event_line(happened: Json) -> str:
+    return f"{stamp(happened['time'])}  {happened['router']}: {event(happened)}"
 
 
 def event(event: Json) -> str:

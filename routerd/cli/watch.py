@@ -15,7 +15,6 @@ from routerd.cli import text
 from routerd.cli.common import Json
 from routerd.lab.events import EventStream
 from routerd.lab.lab import Lab
-from routerd.model.instants import local_time
 from routerd.model.units import format_bandwidth, format_duration
 
 FRAME_SECONDS = 0.1
@@ -44,17 +43,12 @@ def follow(lab: Lab, *, as_json: bool) -> None:
         else:
             print(text.headline(lab.status()), flush=True)
             for event in _each(stream):
-                print(_line(event), flush=True)
+                print(text.event_line(event), flush=True)
 
 
 def _each(stream: EventStream) -> Iterator[Json]:
     while True:
         yield from stream.poll(timeout=1)
-
-
-def _line(event: Json) -> str:
-    stamp = f"{local_time(event['time']):%H:%M:%S.%f}"[:-3]
-    return f"{stamp}  {event['router']}: {text.event(event)}"
 
 
 def _draw(lab: Lab, stream: EventStream) -> None:
@@ -93,13 +87,14 @@ class View:
                 self.note_bookings([event["booking"]])
             if event["type"] != "routing":
                 is_bad = event.get("up") is False or event.get("change") == "broken"
-                self._events.append(Text(_line(event), "red" if is_bad else ""))
+                self._events.append(Text(text.event_line(event), "red" if is_bad else ""))
         if self._disturbed_at and status["converged"] and not events:
             last = max(router["changed_at"] or 0 for router in status["routers"].values())
             if last > self._disturbed_at:
-                stamp = f"{local_time(last):%H:%M:%S.%f}"[:-3]
                 took = text.elapsed(last - self._disturbed_at)
-                self._events.append(Text(f"{stamp}  converged in {took}", "green"))
+                self._events.append(
+                    Text(f"{text.stamp(last)}  converged, {took} after the first sign", "green")
+                )
             self._disturbed_at = None
 
     def is_lively(self) -> bool:

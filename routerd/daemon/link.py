@@ -4,6 +4,7 @@ import asyncio
 import random
 import secrets
 import socket
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -34,6 +35,8 @@ class LinkEnd(asyncio.DatagramProtocol):
         """`up`, or the cut that has been asked for: `down` or `silent`."""
         self.problem: str | None = None
         """Why the last try at a session failed."""
+        self.failed_at = 0.0
+        """The wall time at which that try began, if no session has come since."""
         self._router = router
         self._network = network
         self._config = config
@@ -63,8 +66,13 @@ class LinkEnd(asyncio.DatagramProtocol):
         pause = FIRST_REDIAL_SECONDS
         while self._config().connect:
             self._restored.clear()
-            if not self.is_cut and await self._connect():
+            began = time.time()
+            if self.is_cut:
+                self.failed_at = 0
+            elif await self._connect():
                 pause = FIRST_REDIAL_SECONDS
+            else:
+                self.failed_at = began
             try:
                 await asyncio.wait_for(self._restored.wait(), pause)
                 pause = FIRST_REDIAL_SECONDS
@@ -120,6 +128,7 @@ class LinkEnd(asyncio.DatagramProtocol):
             raise PeerError("the other end is link {!r} from {!r} to {!r}".format(*claimed))
         self._drop_session("a new session replaced it")
         self._session, session.id, self.problem = session, greeting.session, None
+        self.failed_at = 0
         self._hello_peer = session.peer_host, greeting.hello_port
         self._hello = encode_hello(Hello(greeting.session))
         self._feed(SessionUp(self._id, greeting.session, greeting.hello_interval_us / 1e6))
@@ -142,10 +151,12 @@ class LinkEnd(asyncio.DatagramProtocol):
 
     async def _connect(self) -> bool:
         """Returns when the connection has ended, and says whether it became a session."""
-        config, loop = self._config(), asyncio.get_running_loop()
+        config, settings, loop = self._config(), self._router.settings, asyncio.get_running_loop()
         assert config.connect
         try:
-            async with asyncio.timeout(self._router.settings.signal_seconds):
+            # On the same subnet an answer comes at once or never, and a new try is the surest.
+            patience = settings.hello_seconds * settings.dead_hellos
+            async with asyncio.timeout(patience if config.one_hop else settings.signal_seconds):
                 sock = await sockets.connected(
                     config.connect, config.source, one_hop=config.one_hop
                 )

@@ -5,19 +5,18 @@ import logging
 import signal
 from collections.abc import Callable
 from contextlib import closing
-from pathlib import Path
 
 import uvloop
 
 from routerd.daemon.shell import Daemon
 from routerd.daemon.store import Store
-from routerd.formats.config_file import load_config
 from routerd.formats.documents import read_text
+from routerd.model.config import DaemonConfig
 from routerd.model.errors import InputError
 
 
 def run_router(
-    config_file: Path,
+    config: DaemonConfig,
     *,
     cuts: dict[str, str] | None = None,
     lifeline: int | None = None,
@@ -25,7 +24,6 @@ def run_router(
 ) -> None:
     """Runs until SIGTERM or SIGINT, or until the pipe `lifeline` loses its writer."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    config = load_config(config_file)
     if not (token := read_text(config.token_file).strip()):
         raise InputError(f"{config.token_file}: the token file is empty")
 

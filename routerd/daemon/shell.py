@@ -24,6 +24,8 @@ from routerd.model.errors import InputError, StoreError
 from routerd.router import Router
 from routerd.runtime.io import Call, Heard, Input, Now, Output, Spent
 
+SHUTDOWN_SECONDS = 2
+
 log = logging.getLogger("routerd")
 
 
@@ -81,6 +83,12 @@ class Daemon:
             else:
                 self._loop.call_soon_threadsafe(self._stopped.set_result, None)
 
+    def _halt(self, linger_seconds: float) -> None:
+        """Stops, but keeps its sessions and hellos for a while, as other routers are told."""
+        if not self._stopping:
+            self._stopping = True
+            self._loop.call_later(linger_seconds, self._stopped.set_result, None)
+
     async def _listen(self, stack: AsyncExitStack) -> None:
         stack.callback(self._close_clients)
         address: HostPort | None = self._config.client
@@ -113,6 +121,10 @@ class Daemon:
             self._links[self._router.methods.link(wanted.link).id].set_state(wanted.state)
             respond({"time": began})
             return
+        if method == "shutdown":
+            respond(True)
+            self._halt(SHUTDOWN_SECONDS)
+            return
         ticket = next(self._tickets)
         if method == "status":
             respond = partial(self._respond_with_status, respond)
@@ -126,7 +138,11 @@ class Daemon:
         if isinstance(status, dict):
             status["pid"] = os.getpid()
             for link_id, link in self._links.items():
-                status["links"][link_id] |= {"cut": link.is_cut, "problem": link.problem}
+                status["links"][link_id] |= {
+                    "cut": link.is_cut,
+                    "problem": link.problem,
+                    "failed_at": link.failed_at,
+                }
         respond(status)
 
     def _feed(self, event: Input) -> None:

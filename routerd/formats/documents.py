@@ -30,9 +30,10 @@ _MARKS = {
 
 
 class Document:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str | None = None) -> None:
+        """With `text`, the path is only what errors call it."""
         self.path = path
-        self._text = read_text(path)
+        self._text = read_text(path) if text is None else text
         self._tree: YamlTree | None = None
         try:
             # JSON is YAML too, but this reads it a hundred times as fast.

@@ -38,6 +38,9 @@ class YamlTree:
             problem = str(error.problem)
             if "'\\t'" in problem:
                 problem = "expected spaces, not a tab"
+            elif "\xa0" in text:
+                line = text.count("\n", 0, text.index("\xa0")) + 1
+                problem += "; this line has a no-break space, which YAML does not take for a space"
             elif error.context_mark and error.context_mark.line + 1 != line:
                 problem += f", {error.context} from line {error.context_mark.line + 1}"
             raise InputError(f"{self._path}:{line}: not valid YAML or JSON: {problem}") from None

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from routerd.daemon.process import run_router
+from routerd.formats.config_file import load_config
 from routerd.model.errors import RouterdError
 from routerd.model.requests import build_validators
 from routerd.model.topology import Topology
@@ -99,7 +100,7 @@ class Children:
         reports, status = [report], 1
         try:
             self._leave_parent(config_file.with_name("router.log"), keep=report)
-            run_router(config_file, cuts=cuts, lifeline=self._lifeline, on_ready=ready)
+            run_router(load_config(config_file), cuts=cuts, lifeline=self._lifeline, on_ready=ready)
             status = 0
         except RouterdError as error:
             print(error, file=sys.stderr)

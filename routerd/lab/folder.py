@@ -1,4 +1,4 @@
-"""Where a lab keeps its files, and how a command finds the lab that it means."""
+"""Where a lab keeps its files."""
 
 import fcntl
 import hashlib
@@ -7,10 +7,12 @@ import os
 import re
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from routerd.model.errors import InputError, UnreachableError, suggestion
+from routerd.model.errors import InputError, UnreachableError
 
 MANIFEST_VERSION = 1
 
@@ -39,6 +41,17 @@ def write_atomically(path: Path, text: str, mode: int = 0o644) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
+
+
+def write_token(path: Path) -> None:
+    write_atomically(path, secrets.token_hex(24) + "\n", mode=0o600)
+
+
+def already_running(name: str) -> InputError:
+    return InputError(
+        f"lab {name!r} is already running; stop it with `routerd down`, "
+        "or start another beside it with --lab NAME"
+    )
 
 
 class LabFolder:
@@ -81,14 +94,23 @@ class LabFolder:
 
     def ensure_token(self) -> None:
         if not self.token_file.exists():
-            write_atomically(self.token_file, secrets.token_hex(24) + "\n", mode=0o600)
+            write_token(self.token_file)
 
     def try_lock(self) -> int | None:
         """Every process of a running lab holds this lock, so it is free once all are gone."""
         self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
         return _try_lock(os.open(self._lock_file, os.O_CREAT | os.O_RDWR, 0o600), fcntl.LOCK_EX)
 
-    def is_running(self) -> bool:
+    @contextmanager
+    def locked(self, name: str) -> Iterator[None]:
+        if (lock := self.try_lock()) is None:
+            raise already_running(name)
+        try:
+            yield
+        finally:
+            os.close(lock)
+
+    def is_locked(self) -> bool:
         try:
             descriptor = _try_lock(os.open(self._lock_file, os.O_RDONLY), fcntl.LOCK_SH)
         except OSError:
@@ -112,20 +134,3 @@ def _try_lock(descriptor: int, kind: int) -> int | None:
         os.close(descriptor)
         return None
     return descriptor
-
-
-def find_lab(name: str | None, home: Path) -> LabFolder:
-    """The lab of that name. Without a name: the only one that runs, or the only one there is."""
-    if name is not None and (folder := LabFolder.named(name, home)).path.is_dir():
-        return folder
-    folders = [LabFolder(path.parent) for path in sorted(home.glob("labs/*/lab.json"))]
-    running = [folder for folder in folders if folder.is_running()]
-    if name is None and len(running or folders) == 1:
-        return (running or folders)[0]
-    names = [folder.manifest()["name"] for folder in (running if running and not name else folders)]
-    if name is not None:
-        raise UnreachableError(f"there is no lab {name!r}{suggestion(name, names)}")
-    if running:
-        raise InputError(f"several labs are running; pick one with --lab: {', '.join(names)}")
-    stopped = f" (stopped: {', '.join(names)}; pick one with --lab)" if names else ""
-    raise UnreachableError(f"no lab is running{stopped}; start one with `routerd up abilene`")

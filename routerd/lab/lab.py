@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 from routerd.client.blocking import BlockingClient
 from routerd.lab.directory import Directory
+from routerd.lab.docker.containers import Containers
 from routerd.lab.events import EventStream
-from routerd.lab.folder import LabFolder, default_home, find_lab
+from routerd.lab.folder import LabFolder, already_running, default_home
 from routerd.lab.observer import STATUS_SECONDS, Observer, Survey, effect
 from routerd.lab.processes import Processes
+from routerd.lab.runners import Runner, find_lab, runner_of
 from routerd.model import units
 from routerd.model.errors import InputError, NotConvergedError, RequestError, UnreachableError
 
@@ -39,8 +41,16 @@ class Lab:
         name: str | None = None,
         fresh: bool = False,
         home: Location | None = None,
+        docker: bool = False,
+        subnet: str | None = None,
+        port: int | None = None,
     ) -> None:
-        """Without a topology it stands for a lab that was started elsewhere, and stays up."""
+        """Without a topology it stands for a lab that was started elsewhere, and stays up.
+
+        With `docker` each router is a container; `subnet` and `port` are then the first to use.
+        """
+        if not docker and (subnet or port is not None):
+            raise InputError("--subnet and --port are for labs started with --docker")
         root = Path(home).absolute() if home else default_home()
         if isinstance(topology, str | os.PathLike):
             from routerd.formats.load import load_topology
@@ -54,7 +64,11 @@ class Lab:
             self._folder = LabFolder.named(self.name, root)
         self._topology = topology
         self._fresh = fresh
-        self._routers = Processes(self._folder)
+        self._routers: Runner = runner_of(self._folder)
+        if topology:
+            self._routers = (
+                Containers(self._folder, subnet, port) if docker else Processes(self._folder)
+            )
 
     def __enter__(self) -> Self:
         if self._topology:
@@ -74,28 +88,19 @@ class Lab:
         progress: Callable[[str], None] = lambda _: None,
     ) -> Json:
         """Starts the routers and waits for convergence. Unless detached, they end with Python."""
-        from routerd.lab.preparation import prepare
-
         if not self._topology:
             raise InputError("a lab needs a topology to start from")
         self._disconnect()
-        total, started = len(self._topology.nodes), []
-
-        def on_started(name: str) -> None:
-            started.append(name)
-            progress(f"{len(started)} of {total} routers started")
-
-        lock = self._routers.take_lock(self.name)
+        self._make_way()
+        names = list(self._topology.nodes)
+        self._routers.start(
+            self.name, self._topology, fresh=self._fresh, owned=not detach, progress=progress
+        )
+        self._fresh = False
         try:
-            try:
-                prepare(self._folder, self.name, self._topology, fresh=self._fresh)
-                self._fresh = False
-                self._routers.start(lock, owned=not detach, on_started=on_started)
-            finally:
-                os.close(lock)
-            timeout = max(TIMEOUT_SECONDS, total) if timeout is None else timeout
-            rested, survey = self._observer.await_rest(timeout, lambda s: progress(s.summary()))
-            lost = [f"{name} has stopped" for name in started if name not in survey.statuses]
+            timeout = max(TIMEOUT_SECONDS, len(names)) if timeout is None else timeout
+            rested, survey = self._observer.await_rest(timeout, all_links=True, progress=progress)
+            lost = [f"{name} has stopped" for name in names if name not in survey.statuses]
             if lost or not rested:
                 raise _not_converged(lost or survey.obstacles(), timeout)
         except BaseException:
@@ -109,7 +114,7 @@ class Lab:
 
     @property
     def is_running(self) -> bool:
-        return self._folder.is_running()
+        return self._routers.is_running
 
     def status(self) -> Json:
         return self._status(*self._observer.await_rest(timeout=0))
@@ -238,7 +243,7 @@ class Lab:
         """Subscribes to every router. Close the stream, or use it in a `with`."""
         names = self._directory.addresses
         clients = {name: self.blocking_client(name, timeout=STATUS_SECONDS) for name in names}
-        return EventStream(clients, self._folder.is_running)
+        return EventStream(clients, lambda: self.is_running)
 
     def check(self, timeout: float = TIMEOUT_SECONDS) -> Json:
         """Holds every table and calendar against a central computation, once the lab is at rest."""
@@ -275,7 +280,20 @@ class Lab:
     @cached_property
     def _observer(self) -> Observer:
         addresses, links = self._directory.addresses, self._directory.links
-        return Observer(addresses, links, self._folder.token(), self._folder.is_running)
+        return Observer(addresses, links, self._folder.token(), lambda: self.is_running)
+
+    def _make_way(self) -> None:
+        """Processes and containers keep their bookings in different places."""
+        earlier = runner_of(self._folder)
+        if self._folder.manifest() and earlier.kind != self._routers.kind:
+            if earlier.is_running:
+                raise already_running(self.name)
+            if not self._fresh:
+                raise InputError(
+                    f"lab {self.name!r} last ran as {earlier.kind}, and its bookings cannot move; "
+                    "discard them with --fresh, or pick another name with --lab NAME"
+                )
+            earlier.stop(purge=True)
 
     def _disconnect(self) -> None:
         self.__dict__.pop("_directory", None)
@@ -309,7 +327,11 @@ class Lab:
             )
             self._routers.note_cut(link["id"], state)
 
-        return {"link": link["id"]} | self._measure(change, wait)
+        result = {"link": link["id"]} | self._measure(change, wait)
+        if state == "up" and result["converged"]:
+            result["obstacles"] = self._observer.survey().missing_adjacencies(link["id"])
+            result["converged"] = not result["obstacles"]
+        return result
 
     def _measure(self, change: Callable[[], None], wait: bool) -> Json:
         before, began = self._observer.survey(), time.time()
@@ -324,16 +346,26 @@ class Lab:
 
     def _status(self, converged: bool, survey: Survey) -> Json:
         shown = "pid", "busy", "slots", "messages", "table_changes", "changed_at"
+        manifest = self._folder.manifest()
+        containers = manifest.get("containers", {})
         return {
             "name": self.name,
+            "kind": self._routers.kind,
             "converged": converged,
             "token_file": str(self._folder.token_file),
             "folder": str(self._folder.path),
-            "supervisor_pid": self._folder.manifest()["supervisor"]["pid"],
+            "supervisor_pid": manifest.get("supervisor", {}).get("pid"),
+            "project": manifest.get("project"),
             "routers": {
                 name: address
                 | {"running": name in survey.statuses}
                 | {key: survey.statuses.get(name, {}).get(key) for key in shown}
+                # A container's own pid is 1, which a script on the host must not be handed.
+                | (
+                    {"container": containers.get(name), "pid": None}
+                    if self._routers.kind != Processes.kind
+                    else {}
+                )
                 for name, address in self._directory.addresses.items()
             },
             "links": survey.links,

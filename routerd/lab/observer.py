@@ -5,6 +5,7 @@ no router has work in hand, every message sent has been received, and a second l
 same counts. The second look rules out work that slipped between two routers' answers.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -24,8 +25,11 @@ STATUS_SECONDS = 2
 class Survey:
     """One look at every router that answers."""
 
-    def __init__(self, links: list[Json], statuses: dict[str, Json]) -> None:
+    def __init__(self, links: list[Json], statuses: dict[str, Json], failed_since: float) -> None:
+        """A link counts as down, and no longer as connecting, once a try to connect that began
+        after the wall time `failed_since` has failed."""
         self.statuses = statuses
+        self._failed_since = failed_since
         self.links = [link | self._link_state(link) for link in links]
         self.busy = {name: status["busy"] for name, status in statuses.items() if status["busy"]}
 
@@ -45,14 +49,19 @@ class Survey:
 
     def obstacles(self) -> list[str]:
         """What stands between the lab and convergence."""
-        found = [
+        found = self.missing_adjacencies()
+        found += [f"{name} is busy with {', '.join(work)}" for name, work in self.busy.items()]
+        return found or ["messages are still on their way"]
+
+    def missing_adjacencies(self, only: str | None = None) -> list[str]:
+        return [
             "no adjacency between {} and {} on link {id}".format(*link["endpoints"], id=link["id"])
             + "".join(f" ({problem})" for problem in self._problems(link)[:1])
             for link in self.links
-            if link["state"] == "connecting"
+            if link["state"] in ("connecting", "down")
+            and len(self._ends(link)) == 2
+            and only in (None, link["id"])
         ]
-        found += [f"{name} is busy with {', '.join(work)}" for name, work in self.busy.items()]
-        return found or ["messages are still on their way"]
 
     def _ends(self, link: Json) -> list[Json]:
         running = (name for name in link["endpoints"] if name in self.statuses)
@@ -69,7 +78,8 @@ class Survey:
             state = "down"
         else:
             same = ends[0]["up"] and ends[0]["session"] == ends[1]["session"]
-            state = "up" if same else "connecting"
+            has_failed = any(end["failed_at"] > self._failed_since for end in ends)
+            state = "up" if same else "down" if has_failed else "connecting"
         current = {key: ends[0][key] for key in ("bandwidth", "delay", "cost", "loss") if ends}
         return current | {"state": state, "up": state == "up"}
 
@@ -112,23 +122,32 @@ class Observer:
             answers |= self._ask(stale, method, timeout, params)
         return {name: answers[name] for name in names if name in answers}
 
-    def survey(self) -> Survey:
+    def survey(self, failed_since: float = 0) -> Survey:
         statuses = self.ask_all("status", STATUS_SECONDS)
         if not statuses and not self._is_running():
             raise UnreachableError("the lab has stopped")
-        return Survey(self._links, statuses)
+        return Survey(self._links, statuses, failed_since)
 
     def await_rest(
-        self, timeout: float, on_survey: Callable[[Survey], None] = lambda _: None
+        self,
+        timeout: float,
+        *,
+        all_links: bool = False,
+        progress: Callable[[str], None] = lambda _: None,
     ) -> tuple[bool, Survey]:
-        """Whether the lab converged within `timeout` seconds, and the last look at it."""
+        """Whether the lab converged within `timeout` seconds, and the last look at it.
+
+        A link whose network has really failed is accepted as down, unless `all_links` must work.
+        """
+        # With no time to wait for another try to connect, the last one must do.
+        failed_since = math.inf if all_links else time.time() if timeout else 0
         deadline = time.monotonic() + timeout
         while True:
             began = time.monotonic()
-            first = self.survey()
-            on_survey(first)
+            first = self.survey(failed_since)
+            progress(first.summary())
             if first.is_quiet:
-                second = self.survey()
+                second = self.survey(failed_since)
                 if second.is_quiet and second.counts() == first.counts():
                     return True, second
             if time.monotonic() >= deadline:

@@ -21,7 +21,9 @@ def prepare(folder: LabFolder, name: str, topology: Topology, *, fresh: bool) ->
     text = topology.model_dump_json(by_alias=True, exclude={"settings": unset}, indent=2)
     write_atomically(folder.topology_file, text)
     epoch = earlier.get("epoch", int(time.time()))
-    folder.write_manifest({"name": name, "epoch": epoch, "topology": description})
+    folder.write_manifest(
+        {"kind": "processes", "name": name, "epoch": epoch, "topology": description}
+    )
 
 
 def _refuse_to_strand_bookings(

@@ -7,37 +7,67 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from routerd.client.blocking import BlockingClient
-from routerd.lab.folder import LabFolder
+from routerd.lab.folder import LabFolder, already_running
 from routerd.model.errors import InputError, RouterdError, UnreachableError
+
+if TYPE_CHECKING:
+    from routerd.model.topology import Topology
 
 POLL_SECONDS = 0.01
 STOP_SECONDS = 8
 
 
 class Processes:
+    kind = "processes"
+
     def __init__(self, folder: LabFolder) -> None:
         self._folder = folder
         self._supervisor: subprocess.Popen[bytes] | None = None
 
-    def take_lock(self, name: str) -> int:
+    @property
+    def is_running(self) -> bool:
+        return self._folder.is_locked()
+
+    def start(
+        self,
+        name: str,
+        topology: "Topology",
+        *,
+        fresh: bool,
+        owned: bool,
+        progress: Callable[[str], None],
+    ) -> None:
+        """An `owned` lab ends when this process does."""
+        from routerd.lab.preparation import prepare
+
+        lock = self._take_lock(name)
+        try:
+            try:
+                prepare(self._folder, name, topology, fresh=fresh)
+                for count in self._launch(lock, owned=owned):
+                    progress(f"{count} of {len(topology.nodes)} routers started")
+            finally:
+                os.close(lock)
+        except BaseException:
+            self.stop(purge=False)
+            raise
+
+    def _take_lock(self, name: str) -> int:
         """The routers of a supervisor that has just died may need a moment to follow it."""
         deadline = time.monotonic() + STOP_SECONDS
         while (lock := self._folder.try_lock()) is None:
             if self._answers() or time.monotonic() > deadline:
-                raise InputError(
-                    f"lab {name!r} is already running; stop it with `routerd down`, "
-                    "or start another beside it with --lab NAME"
-                )
+                raise already_running(name)
             time.sleep(POLL_SECONDS)
         return lock
 
-    def start(self, lock: int, *, owned: bool, on_started: Callable[[str], None]) -> None:
-        """Returns once every router listens. An `owned` lab ends when this process does."""
+    def _launch(self, lock: int, *, owned: bool) -> Iterator[int]:
+        """Counts the routers as they begin to listen."""
         arguments = str(self._folder.path), str(lock), "owned" if owned else "detached"
         # numpy would start threads, which a process must not have when it forks.
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -53,23 +83,23 @@ class Processes:
             )
         assert self._supervisor.stdout
         with self._supervisor.stdout as steps:
-            for step in map(json.loads, steps):
+            for count, step in enumerate(map(json.loads, steps), 1):
                 if "ready" in step:
                     return
                 if "error" in step:
                     raise InputError(step["error"])
-                on_started(step["started"])
+                yield count
         raise RouterdError(f"the supervisor ended early; see {self._folder.log_file}")
 
     def stop(self, *, purge: bool) -> None:
         """Returns once every process of the lab is gone."""
         if self._supervisor:
             self._end_own_supervisor(self._supervisor)
-        elif self._folder.is_running():
+        elif self._folder.is_locked():
             self._end_other_supervisor()
         self._supervisor = None
         deadline = time.monotonic() + STOP_SECONDS
-        while self._folder.is_running():
+        while self._folder.is_locked():
             if time.monotonic() > deadline:
                 raise RouterdError(f"some processes of the lab in {self._folder.path} do not end")
             time.sleep(POLL_SECONDS)
@@ -101,7 +131,7 @@ class Processes:
         except UnreachableError:
             # It hangs, or is still starting. The lock shows that the id is still this lab's.
             pid = self._folder.manifest().get("supervisor", {}).get("pid")
-            if pid and self._folder.is_running():
+            if pid and self._folder.is_locked():
                 with suppress(ProcessLookupError):
                     os.killpg(pid, signal.SIGKILL)
 

@@ -151,6 +151,8 @@ class DaemonConfig(RouterConfig):
     client: Address
     token_file: Path
     store: Path
+    epoch_file: Path | None = None
+    """Holds the Unix time that `now` and `+2h` count from in the links' calendars."""
 
     @model_validator(mode="after")
     def _check_addresses(self) -> Self:

@@ -33,6 +33,11 @@ def parse_instant(text: str, now: int) -> int:
     return max(instant, 0)
 
 
+def is_relative(text: str) -> bool:
+    """Whether an instant counts from some `now`, whatever the zone."""
+    return text.strip().lower() == "now" or text.strip().startswith("+")
+
+
 def _parse_datetime(text: str, now: int) -> datetime:
     clock = _CLOCK_TIME.fullmatch(text)
     if not clock:

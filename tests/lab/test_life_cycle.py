@@ -97,7 +97,7 @@ def test_up_names_a_missing_adjacency_and_leaves_nothing(monkeypatch):
     def never_up(survey, link):
         ends = ends_of(survey, link)
         return (
-            [end | {"up": False, "problem": "refused"} for end in ends]
+            [end | {"up": False, "problem": "refused", "failed_at": 1} for end in ends]
             if "C" in link["id"]
             else ends
         )

@@ -1,0 +1,29 @@
+# One image for every router and for the observer. Build it from the project's root.
+ARG BASE=python:3.11-slim
+
+FROM ${BASE} AS dependencies
+# For a private index. It reaches this stage only, and so is not in the image.
+ARG PIP_INDEX_URL
+COPY pyproject.toml /tmp/
+RUN python3 -c 'import tomllib; print(*tomllib.load(open("/tmp/pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' >/tmp/requirements.txt \
+    && python3 -m venv /opt/routerd \
+    && /opt/routerd/bin/pip install --no-cache-dir --requirement /tmp/requirements.txt \
+    && /opt/routerd/bin/pip uninstall --yes pip setuptools \
+    && find /opt/routerd -type d -name tests -prune -exec rm -r {} +
+
+FROM ${BASE}
+ENV PYTHONPATH=/opt/source ROUTERD_HOME=/tmp/routerd
+# A new volume takes its owner from the folder that it covers.
+RUN useradd --uid 10001 --no-create-home routerd \
+    && install -d -o routerd -m 700 /var/lib/routerd /run/routerd
+COPY --from=dependencies /opt/routerd /opt/routerd
+COPY docker/routerd docker/routerd-health /usr/local/bin/
+COPY topologies /opt/source/topologies
+COPY routerd /opt/source/routerd
+# The official image has no bytecode for the standard library, and only root can write it.
+RUN chmod -R a+rX /opt/source && chmod 755 /usr/local/bin/routerd* \
+    && python3 -m compileall -q /opt/source \
+    && /opt/routerd/bin/python -c 'import routerd.cli.main, routerd.daemon.process, routerd.lab.lab'
+USER routerd
+EXPOSE 7000
+CMD ["routerd", "container", "router"]

@@ -1,0 +1,125 @@
+"""Commands for labs of containers."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from routerd.cli import text
+from routerd.cli.common import (
+    JsonFlag,
+    LabFlag,
+    PortFlag,
+    SubnetFlag,
+    TopologyArgument,
+    invocation,
+    new_app,
+    show,
+)
+from routerd.cli.lab_commands import progress_line
+from routerd.model.errors import InputError
+
+app = new_app()
+container = new_app("What the containers of a Compose file run.")
+
+
+@app.command()
+def compose(
+    topology: TopologyArgument,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Not standard output.")
+    ] = None,
+    swarm: Annotated[bool, typer.Option("--swarm", help="A stack file for Docker Swarm.")] = False,
+    subnet: SubnetFlag = None,
+    port: PortFlag = None,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Write a Compose file for a topology."""
+    from routerd.formats.load import load_topology
+    from routerd.lab.docker.compose_file import compose_text, stack_text
+    from routerd.lab.docker.image import build_context
+    from routerd.lab.docker.layout import Layout
+
+    if swarm and (subnet or port is not None):
+        raise InputError(
+            "a swarm picks its own subnets and publishes no port; leave out --subnet and --port"
+        )
+    network = load_topology(topology)
+    layout, name = Layout(network, subnet, port), invocation.lab or network.name
+    folder = (output.parent if output else Path()).resolve()
+    if not folder.is_dir():
+        raise InputError(f"{output}: there is no folder {folder}")
+    if swarm:
+        content = stack_text(layout, name)
+    else:
+        context = build_context(folder / "routerd-image").resolve()
+        is_near = folder.is_relative_to(context) or context.is_relative_to(folder)
+        content = compose_text(
+            layout, name, os.path.relpath(context, folder) if is_near else str(context)
+        )
+    if output:
+        output.write_text(content, encoding="utf-8")
+        show({"file": str(output), "services": layout.services}, lambda _: f"Wrote {output}.")
+    else:
+        show({"text": content, "services": layout.services}, lambda _: content.rstrip("\n"))
+
+
+@app.command()
+def attach(
+    project: Annotated[
+        str | None, typer.Argument(metavar="[PROJECT]", help="The Compose project, if several run.")
+    ] = None,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Pick up a lab that `docker compose up` started."""
+    from routerd.lab.docker.attach import attach
+    from routerd.lab.folder import default_home
+    from routerd.lab.lab import Lab
+
+    status = Lab(name=attach(project, invocation.lab, default_home())).status()
+    show(status, lambda _: f"{text.headline(status)}\nToken file: {status['token_file']}")
+
+
+@app.command()
+def image(json: JsonFlag = False) -> None:
+    """Build the containers' image, even with no registry in reach."""
+    from routerd.lab.docker import engine
+    from routerd.lab.docker.image import build_image
+
+    engine.require_engine()
+    with progress_line() as progress:
+        base = build_image(progress)
+    show({"image": engine.IMAGE, "base": base}, lambda _: f"Built {engine.IMAGE} on {base}.")
+
+
+@container.callback()
+def stop_cleanly() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+
+
+@container.command()
+def router() -> None:
+    """Run the router that ROUTERD_CONFIG describes."""
+    from routerd.daemon.process import run_router
+    from routerd.lab.docker.inside import router_config
+
+    run_router(router_config())
+
+
+@container.command()
+def observer() -> None:
+    """Make the token on the first start, and log the events of the lab in ROUTERD_LAB."""
+    from routerd.lab.docker.inside import observed_lab
+    from routerd.lab.lab import Lab
+
+    with observed_lab(), Lab().events() as stream:
+        while True:
+            for event in stream.poll(timeout=60):
+                if event["type"] != "routing":
+                    print(text.event_line(event), flush=True)

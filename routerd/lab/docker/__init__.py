@@ -1,0 +1,1 @@
+"""Labs of containers: the Compose file, the image, and the engine."""

@@ -1,0 +1,175 @@
+"""A topology as a Compose file, or as a stack file for Docker Swarm.
+
+One Compose file serves docker-compose 1.29 and Compose v2, so it has no top-level `name` or
+`version`, and no `start_interval`.
+"""
+
+import re
+from typing import Any
+
+from ruamel.yaml.comments import CommentedMap
+from ruamel.yaml.scalarstring import DoubleQuotedScalarString, LiteralScalarString
+
+from routerd.lab.docker.engine import DEFAULT_BASE, IMAGE, ROLE_LABEL
+from routerd.lab.docker.environment import (
+    CLIENT_PORT,
+    SHARED_FOLDER,
+    STORE_FOLDER,
+    Environments,
+    dump,
+    flow,
+)
+from routerd.lab.docker.layout import Layout, plain_name
+
+Json = dict[str, Any]
+
+_COMPOSE_HEADER = """\
+# Written by `routerd compose`: a container for each router, and a network for each link.
+#
+#   docker compose up --detach
+#   docker compose exec observer routerd status      (or on the host: routerd attach)
+"""
+_STACK_HEADER = """\
+# Written by `routerd compose --swarm`: a service for each router, and a network for each link.
+#
+#   od -An -N24 -tx1 /dev/urandom | tr -d ' \\n' | docker secret create {name}-token -
+#   docker stack deploy --compose-file THIS_FILE {name}
+"""
+
+
+def compose_text(layout: Layout, lab_name: str, context: str | None) -> str:
+    """`context` is the folder to build the image from; without one, the image must exist."""
+    environments = Environments(layout, swarm=False)
+    # Only one service builds, since parallel builds of one tag collide.
+    image: Json = {"image": IMAGE, "pull_policy": "never"}
+    build = {
+        "context": _literal(context or "", swarm=False),
+        "dockerfile": "docker/Dockerfile",
+        "args": [f"BASE=${{ROUTERD_BASE:-{DEFAULT_BASE}}}", "PIP_INDEX_URL"],
+    }
+    services = {
+        "observer": ({"image": IMAGE, "build": build} if context else image)
+        | _observer(environments, lab_name, swarm=False)
+        | {
+            "networks": {"management": {"ipv4_address": str(layout.management[2])}},
+            "volumes": flow([f"token:{SHARED_FOLDER}"]),
+        }
+    }
+    health = _health_check(max(5, len(layout.services) // 2))
+    for name, address in layout.management_addresses().items():
+        networks = {"management": flow({"ipv4_address": str(address)})} | {
+            layout.networks[link.id]: flow(
+                {"ipv4_address": str(layout.link_address(link.id, side))}
+            )
+            for _, link, side in environments.ends[name]
+        }
+        service = layout.services[name]
+        services[service] = image | {
+            "depends_on": flow(["observer"]),
+            **_router(environments, name, health, swarm=False),
+            "ports": flow(
+                [DoubleQuotedScalarString(f"127.0.0.1:{layout.ports[name]}:{CLIENT_PORT}")]
+            ),
+            "networks": networks,
+            "volumes": flow([f"{service}:{STORE_FOLDER}", f"token:{SHARED_FOLDER}:ro"]),
+        }
+    # Ports are not published from a container whose networks are all internal.
+    networks = {"management": {"labels": _role("management"), "ipam": _ipam(layout.management)}} | {
+        layout.networks[link_id]: {"labels": _role("link"), "internal": True, "ipam": _ipam(subnet)}
+        for link_id, subnet in layout.subnets.items()
+    }
+    volumes = {
+        volume: flow({"labels": _role("data")}) for volume in ("token", *layout.services.values())
+    }
+    return _file(_COMPOSE_HEADER, {"services": services, "networks": networks, "volumes": volumes})
+
+
+def stack_text(layout: Layout, lab_name: str) -> str:
+    """It publishes no port, since a swarm cannot keep one to the loopback address."""
+    environments, stack = Environments(layout, swarm=True), plain_name(lab_name) or "lab"
+
+    def service(keys: Json, networks: Json) -> Json:
+        # With round-robin DNS a name gives the container's own address, not a balancer's.
+        deploy = flow({"endpoint_mode": "dnsrr"})
+        secrets = [flow({"source": "token", "uid": "10001", "mode": 0o400})]
+        image = f"${{ROUTERD_IMAGE:-{IMAGE}}}"
+        return {"image": image, **keys, "deploy": deploy, "secrets": secrets, "networks": networks}
+
+    services = {
+        "observer": service(_observer(environments, lab_name, swarm=True), {"management": {}})
+    }
+    health = _health_check(5)
+    for name, plain in layout.services.items():
+        networks = {"management": flow({"aliases": [f"client.{plain}"]})} | {
+            layout.networks[link.id]: flow(
+                {"aliases": [environments.listener_alias(link)]} if side else {}
+            )
+            for _, link, side in environments.ends[name]
+        }
+        services[plain] = service(_router(environments, name, health, swarm=True), networks)
+        services[plain]["volumes"] = flow([f"{plain}:{STORE_FOLDER}"])
+    document = {
+        "version": DoubleQuotedScalarString("3.8"),
+        "services": services,
+        "networks": {
+            name: flow({"internal": True}) for name in ("management", *layout.networks.values())
+        },
+        "volumes": {volume: {} for volume in layout.services.values()},
+        "secrets": {"token": {"external": True, "name": f"{stack}-token"}},
+    }
+    return _file(_STACK_HEADER.format(name=stack), document)
+
+
+def _observer(environments: Environments, lab_name: str, *, swarm: bool) -> Json:
+    return {
+        "command": flow(["routerd", "container", "observer"]),
+        "cap_drop": flow(["ALL"]),
+        "labels": _role("observer"),
+        "environment": _blocks(environments.observer(lab_name), swarm=swarm),
+    }
+
+
+def _router(environments: Environments, name: str, health: Json, *, swarm: bool) -> Json:
+    return {
+        "cap_drop": flow(["ALL"]),
+        "labels": _role("router"),
+        "healthcheck": health,
+        "environment": _blocks(environments.router(name), swarm=swarm),
+    }
+
+
+def _health_check(interval_seconds: int) -> Json:
+    check = CommentedMap(
+        test=flow(["CMD", "routerd-health"]),
+        interval=f"{interval_seconds}s",
+        timeout="5s",
+        start_period="60s",
+    )
+    check.yaml_set_anchor("health")
+    return check
+
+
+def _role(role: str) -> Any:
+    return flow({ROLE_LABEL: role})
+
+
+def _ipam(subnet: object) -> Json:
+    return {"config": [{"subnet": str(subnet)}]}
+
+
+def _blocks(variables: dict[str, str], *, swarm: bool) -> Json:
+    return {
+        key: LiteralScalarString(_literal(text, swarm=swarm)) for key, text in variables.items()
+    }
+
+
+def _literal(text: str, *, swarm: bool) -> str:
+    """Compose expands `$`, and a swarm runs the environment through Go's templates."""
+    return (text.replace("{{", '{{"{{"}}') if swarm else text).replace("$", "$$")
+
+
+def _file(header: str, document: Json) -> str:
+    """With an empty line before each section and each service."""
+    services, _, rest = dump(document).partition("\nnetworks:\n")
+    spaced = re.sub(r"(?<!services:)\n(?=  \S)", "\n\n", services)
+    return "\n".join([header, spaced + "\n", "networks:", re.sub(r"\n(?=\S)", "\n\n", rest)])

@@ -1,0 +1,136 @@
+"""What each container is told, as YAML in its environment: Compose 1.29 has no inline files."""
+
+import io
+import time
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+
+from routerd.lab.configs import scaled_settings
+from routerd.lab.docker.layout import Layout
+from routerd.model.errors import InputError
+from routerd.model.instants import is_relative, parse_instant
+from routerd.model.topology import Link
+
+Json = dict[str, Any]
+
+CLIENT_PORT = 7000
+LINK_PORT = 7100
+SHARED_FOLDER = "/run/routerd"
+STORE_FOLDER = "/var/lib/routerd"
+MAX_VARIABLE_BYTES = 130_000
+"""Linux starts no process with a longer environment variable."""
+
+ASSUMED_CORES = 2
+"""The file may run on another machine than the one that writes it."""
+
+
+class Environments:
+    """On a swarm, addresses cannot be fixed, so containers find each other by name."""
+
+    def __init__(self, layout: Layout, *, swarm: bool) -> None:
+        self._layout = layout
+        self._swarm = swarm
+        self._now = int(time.time())
+        self.token_file = "/run/secrets/token" if swarm else f"{SHARED_FOLDER}/token"
+        self.ends: dict[str, list[tuple[int, Link, int]]] = {name: [] for name in layout.services}
+        """Each router's links, with their numbers and its side of them."""
+        for number, link in enumerate(layout.topology.links):
+            for side, name in enumerate(link.endpoints):
+                self.ends[name].append((number, link, side))
+        settings = scaled_settings(layout.topology, ASSUMED_CORES)
+        self._settings = settings.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+    def router(self, name: str) -> Json:
+        links = [self._end(*end) for end in self.ends[name]]
+        config = {
+            "name": name,
+            "client": f"0.0.0.0:{CLIENT_PORT}",
+            "token_file": self.token_file,
+            "store": f"{STORE_FOLDER}/store.sqlite",
+            "settings": flow(self._settings),
+            "links": links,
+        }
+        if not self._swarm and any("calendar" in link for link in links):
+            config["epoch_file"] = f"{SHARED_FOLDER}/epoch"
+        return {"ROUTERD_CONFIG": _text(config)}
+
+    def observer(self, lab_name: str) -> Json:
+        layout = self._layout
+        hosts = (
+            {name: f"client.{service}" for name, service in layout.services.items()}
+            if self._swarm
+            else layout.management_addresses()
+        )
+        links = [
+            flow({"id": link.id, "endpoints": list(link.endpoints)} | self._properties(link))
+            for link in layout.topology.links
+        ]
+        lab = {
+            "token_file": self.token_file,
+            "routers": {name: f"{host}:{CLIENT_PORT}" for name, host in hosts.items()},
+            "topology": {"name": lab_name, "nodes": flow(list(hosts)), "links": links},
+        }
+        return {"ROUTERD_LAB": _text(lab)}
+
+    def listener_alias(self, link: Link) -> str:
+        """A name that the listening end has on the link's own network alone."""
+        return f"end.{self._layout.networks[link.id]}"
+
+    def _end(self, number: int, link: Link, side: int) -> Json:
+        end = {"id": link.id, "neighbor": link.endpoints[1 - side]} | self._properties(link)
+        if self._swarm:
+            host = "0.0.0.0" if side else self.listener_alias(link)
+            end["listen" if side else "connect"] = f"{host}:{LINK_PORT + number}"
+        else:
+            end["listen" if side else "connect"] = (
+                f"{self._layout.link_address(link.id, 1)}:{LINK_PORT}"
+            )
+            if not side:
+                end["source"] = str(self._layout.link_address(link.id, 0))
+        return end | {"one_hop": True}
+
+    def _properties(self, link: Link) -> Json:
+        usual = link.model_dump(mode="json", by_alias=True, include={"bandwidth", "delay_us"})
+        rest = link.model_dump(
+            mode="json", by_alias=True, exclude={"id", "endpoints"}, exclude_defaults=True
+        )
+        if link.calendar:
+            rest["calendar"] = [
+                flow(
+                    entry.model_dump(mode="json")
+                    | {"start": self._instant(entry.start), "end": self._instant(entry.end)}
+                )
+                for entry in link.calendar
+            ]
+        return usual | rest
+
+    def _instant(self, text: str) -> str:
+        """A container knows no local zone, and a swarm has no shared record of its first start."""
+        if is_relative(text) and not self._swarm:
+            return text
+        return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(parse_instant(text, self._now)))
+
+
+def flow(value: Json | list[Any]) -> Any:
+    """Marks a map or list to be written on one line."""
+    marked = CommentedMap(value) if isinstance(value, dict) else CommentedSeq(value)
+    marked.fa.set_flow_style()
+    return marked
+
+
+def dump(document: Json) -> str:
+    yaml, text = YAML(), io.StringIO()
+    yaml.width = 2**20
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    yaml.dump(document, text)
+    return text.getvalue()
+
+
+def _text(document: Json) -> str:
+    if len((text := dump(document)).encode()) > MAX_VARIABLE_BYTES:
+        raise InputError(
+            f"too large for Compose: a container's config would pass {MAX_VARIABLE_BYTES} bytes"
+        )
+    return text

@@ -1,0 +1,67 @@
+"""What the containers run: a router, or the observer."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from routerd.formats.documents import Document
+from routerd.lab.folder import LabFolder, default_home, write_atomically, write_token
+from routerd.model.config import Address, DaemonConfig
+from routerd.model.errors import InputError
+from routerd.model.fields import Model, Name
+from routerd.model.topology import Topology
+
+
+class ObservedLab(Model):
+    """The observer's `ROUTERD_LAB`."""
+
+    token_file: Path
+    routers: dict[Name, Address]
+    topology: Topology
+
+
+def variable(name: str, text: str | None = None) -> Document:
+    if (text := text or os.environ.get(name)) is None:
+        raise InputError(
+            f"{name} is not set; this command is for the containers of `routerd compose`"
+        )
+    return Document(Path(name), text)
+
+
+def router_config() -> DaemonConfig:
+    """Waits, on the lab's very first start, for the observer to make the token."""
+    from routerd.formats.config_file import read_config
+
+    document = variable("ROUTERD_CONFIG")
+    token_file = document.data.get("token_file") if isinstance(document.data, dict) else None
+    while isinstance(token_file, str) and not Path(token_file).exists():
+        time.sleep(0.05)
+    return read_config(document)
+
+
+@contextmanager
+def observed_lab() -> Iterator[None]:
+    """Lays out a lab's folder in this container, so that every command run here finds the lab."""
+    lab = variable("ROUTERD_LAB").validate(ObservedLab)
+    if not lab.token_file.exists():
+        write_atomically(lab.token_file.with_name("epoch"), f"{int(time.time())}\n")
+        write_token(lab.token_file)
+    folder = LabFolder.named(lab.topology.name, default_home())
+    if (lock := folder.try_lock()) is None:
+        raise InputError("an observer already runs in this container")
+    folder.token_file.unlink(missing_ok=True)
+    folder.token_file.symlink_to(lab.token_file)
+    folder.write_manifest(
+        {
+            "kind": "observed",
+            "name": lab.topology.name,
+            "topology": lab.topology.describe(),
+            "routers": {name: address._asdict() for name, address in lab.routers.items()},
+        }
+    )
+    try:
+        yield
+    finally:
+        os.close(lock)

@@ -1,0 +1,83 @@
+"""Names and addresses for a topology's containers and networks.
+
+Users' names may be any text, so they appear only in values. Docker's objects get plain ones.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv4Network
+
+from routerd.model.errors import InputError
+from routerd.model.topology import Topology
+
+DEFAULT_SUBNET = "10.213.0.0"
+"""Outside 172.17 to 172.31 and 192.168, from which Docker serves other projects."""
+DEFAULT_PORT = 7001
+MAX_ROUTERS = 1000
+"""A Linux bridge, such as the management network, has 1,024 ports."""
+
+_MANAGEMENT_PREFIX, _LINK_PREFIX = 22, 29
+_TAKEN = {"observer", "token", "y", "n", "yes", "no", "on", "off", "true", "false", "null"}
+"""The lab's own names, and those that Compose's YAML 1.1 would not read as text."""
+
+
+class Layout:
+    """From `subnet` on come a /22 for management and then a /29 for each link."""
+
+    def __init__(
+        self, topology: Topology, subnet: str | None = None, port: int | None = None
+    ) -> None:
+        if len(topology.nodes) > MAX_ROUTERS:
+            raise InputError(f"a lab of containers has at most {MAX_ROUTERS} routers")
+        self.topology = topology
+        self.services = _plain_names(topology.nodes, "")
+        self.networks = _plain_names((link.id for link in topology.links), "link-")
+        first_port = DEFAULT_PORT if port is None else port
+        self.ports = {name: first_port + number for number, name in enumerate(topology.nodes)}
+        if not 0 < first_port <= 65536 - len(self.ports):
+            raise InputError(f"--port: expected 1 to {65536 - len(self.ports)}, not {first_port}")
+        subnet = subnet or DEFAULT_SUBNET
+        try:
+            self.management = IPv4Network((subnet.partition("/")[0], _MANAGEMENT_PREFIX))
+            first = self.management.broadcast_address + 1
+            self.subnets = {
+                link.id: IPv4Network((first + 8 * number, _LINK_PREFIX))
+                for number, link in enumerate(topology.links)
+            }
+        except ValueError:
+            raise InputError(
+                f"--subnet: expected the first address of a /22, such as 10.99.0.0, not {subnet!r}"
+            ) from None
+        if not self.management.is_private:
+            raise InputError(f"--subnet: {subnet} is not a private address")
+
+    def management_addresses(self) -> dict[str, IPv4Address]:
+        """The gateway is the first address, and the observer the second."""
+        return {name: self.management[3 + number] for number, name in enumerate(self.services)}
+
+    def link_address(self, link_id: str, side: int) -> IPv4Address:
+        """The lowest two after the gateway. Docker hands out the lowest free address, so an end
+        that is disconnected and connected again gets its own back."""
+        return self.subnets[link_id][2 + side]
+
+
+def plain_name(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    return re.sub(r"[^a-z0-9]+", "-", letters)[:28].strip("-")
+
+
+def _plain_names(names: Iterable[str], prefix: str) -> dict[str, str]:
+    plain: dict[str, str] = {}
+    used: set[str] = set()
+    for name in names:
+        stem = (prefix + plain_name(name)).rstrip("-")
+        if stem in _TAKEN or not stem[:1].isalpha():
+            stem = f"router-{stem}".rstrip("-")
+        made, number = stem, 1
+        while made in used:
+            number += 1
+            made = f"{stem}-{number}"
+        plain[name] = made
+        used.add(made)
+    return plain

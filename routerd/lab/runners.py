@@ -1,0 +1,100 @@
+"""The kinds of lab, which differ only in how routers are started and stopped."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn, Protocol
+
+from routerd.lab.docker.containers import Containers
+from routerd.lab.folder import LabFolder
+from routerd.lab.processes import Processes
+from routerd.model.errors import InputError, UnreachableError, suggestion
+
+if TYPE_CHECKING:
+    from routerd.model.topology import Topology
+
+
+class Runner(Protocol):
+    kind: str
+
+    @property
+    def is_running(self) -> bool: ...
+
+    def start(
+        self,
+        name: str,
+        topology: "Topology",
+        *,
+        fresh: bool,
+        owned: bool,
+        progress: Callable[[str], None],
+    ) -> None:
+        """Returns once every router listens, or leaves none running."""
+
+    def stop(self, *, purge: bool) -> None: ...
+
+    def kill_router(self, name: str) -> None: ...
+
+    def start_router(self, name: str) -> None: ...
+
+    def note_cut(self, link_id: str, state: str) -> None:
+        """A cut belongs to the link, so it must outlast the routers at its ends."""
+
+
+class Observed:
+    """A lab as its observer container sees it, which has no access to the engine."""
+
+    kind = "observed"
+
+    def __init__(self, folder: LabFolder) -> None:
+        self._folder = folder
+
+    @property
+    def is_running(self) -> bool:
+        return self._folder.is_locked()
+
+    def start(self, *_: object, **__: object) -> None:
+        _ask_docker("docker compose up")
+
+    def stop(self, *, purge: bool) -> None:
+        _ask_docker("docker compose down" + " --volumes" * purge)
+
+    def kill_router(self, name: str) -> None:
+        _ask_docker("docker compose kill SERVICE")
+
+    def start_router(self, name: str) -> None:
+        _ask_docker("docker compose start SERVICE")
+
+    def note_cut(self, link_id: str, state: str) -> None:
+        """Here a cut lasts for as long as either end keeps running."""
+
+
+def _ask_docker(command: str) -> NoReturn:
+    raise InputError(f"a container cannot start or stop others; on the host, run `{command}`")
+
+
+def runner_of(folder: LabFolder) -> Runner:
+    kinds: dict[str | None, Callable[[LabFolder], Runner]] = {
+        Containers.kind: Containers,
+        Observed.kind: Observed,
+    }
+    return kinds.get(folder.manifest().get("kind"), Processes)(folder)
+
+
+def find_lab(name: str | None, home: Path) -> LabFolder:
+    """The lab of that name. Without a name: the only one that runs, or the only one there is."""
+    if name is not None and (folder := LabFolder.named(name, home)).path.is_dir():
+        return folder
+    folders = [LabFolder(path.parent) for path in sorted(home.glob("labs/*/lab.json"))]
+    running = [folder for folder in folders if runner_of(folder).is_running]
+    if name is None and len(running or folders) == 1:
+        return (running or folders)[0]
+    names = [folder.manifest()["name"] for folder in (running if running and not name else folders)]
+    if name is not None:
+        raise UnreachableError(f"there is no lab {name!r}{suggestion(name, names)}")
+    if running:
+        raise InputError(f"several labs are running; pick one with --lab: {', '.join(names)}")
+    stopped = f" (stopped: {', '.join(names)}; pick one with --lab)" if names else ""
+    raise UnreachableError(
+        f"no lab is running{stopped}; start one with `routerd up abilene`, "
+        "or pick up a Compose lab with `routerd attach`"
+    )

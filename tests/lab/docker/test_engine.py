@@ -1,0 +1,132 @@
+"""Labs on a real Docker engine, built from the Dockerfile that users build."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from routerd import Lab
+from routerd.lab.docker import engine, placement
+from routerd.lab.docker.image import build_image
+
+from support import BareSocket, G, paths, topology, wait_until
+
+pytestmark = [pytest.mark.docker, pytest.mark.timeout(1800)]
+
+DIAMOND = topology("A-B", "B-D", "A-C", "C-D", name="diamond")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def base():
+    if not engine.succeeds("docker", "version"):
+        pytest.skip("no Docker engine answers")
+    return build_image(print)
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "diamond.json"
+    path.write_text(json.dumps({"links": [{"endpoints": k.endpoints} for k in DIAMOND.links]}))
+    return path
+
+
+def docker(*arguments):
+    return subprocess.check_output(["docker", *arguments], text=True).strip()
+
+
+def left_of(project):
+    kinds = "container", "network", "volume"
+    return {kind for kind in kinds if engine.listed(kind, engine.in_project(project))}
+
+
+def link_states(lab):
+    return {link["id"]: link["state"] for link in lab.status()["links"]}
+
+
+def test_real_faults(routerd, file):
+    status = routerd.json("up", file, "--docker")
+    project, lab = status["project"], Lab()
+    container = {name: router["container"] for name, router in status["routers"].items()}
+    assert docker("exec", container["A"], "id", "-u") != "0"
+    assert Path(status["token_file"]).stat().st_mode & 0o777 == 0o600
+    with BareSocket(status["routers"]["A"]["host"], status["routers"]["A"]["port"]) as bare:
+        assert bare.call("auth", token=Path(status["token_file"]).read_text().strip()) is True
+        booking = bare.call("reserve", destination="D", bandwidth=10 * G, duration=3600)
+    assert paths(booking) == ["ABD"]
+
+    def booking_comes_to(state, path):
+        with lab.blocking_client("A") as client:
+            wait_until(
+                lambda: ((b := client.get(booking["id"]))["state"], paths(b)[-1]) == (state, path)
+            )
+        assert routerd.json("check")["problems"] == []
+
+    for end in "BD":
+        docker("network", "disconnect", f"{project}_link-b-d", container[end])
+        wait_until(lambda: link_states(lab)["B-D"] == "down")
+        booking_comes_to("active", "ACD")
+        docker("network", "connect", f"{project}_link-b-d", container[end])
+        lab.wait()
+        assert set(link_states(lab).values()) == {"up"}
+
+    docker("kill", container["C"])
+    booking_comes_to("active", "ABD")
+    docker("pause", container["B"])
+    booking_comes_to("broken", "ABD")
+    docker("unpause", container["B"])
+    booking_comes_to("active", "ABD")
+    assert routerd.json("node", "start", "C")["converged"]
+    docker("restart", container["A"])
+    wait_until(lambda: set(link_states(lab).values()) == {"up"})
+    booking_comes_to("active", "ABD")
+
+    assert routerd.json("link", "down", "A", "B", "--silent")["moved"] == 1
+    assert routerd.json("node", "kill", "D")["broken"] == 1
+    routerd("down")
+    assert left_of(project) == {"volume"}
+    routerd("up", file, "--docker")
+    assert [(b["id"], b["state"]) for b in routerd.json("bookings")] == [(booking["id"], "active")]
+    routerd("down", "--purge")
+    assert left_of(project) == set()
+
+
+def test_a_lab_that_compose_starts(routerd, file, base, tmp_path):
+    project, compose_file = f"routerd-test-{os.getpid()}", tmp_path / "docker-compose.yml"
+    free = placement.place(DIAMOND, None, None)
+    addresses = "--subnet", free.management[0], "--port", free.ports["A"]
+    routerd("compose", file, "-o", compose_file, *addresses)
+
+    def compose(*arguments):
+        command = *engine.compose_command(), "-p", project, "-f", str(compose_file), *arguments
+        return engine.run(*command, environment={"ROUTERD_BASE": base})
+
+    def inside(*arguments):
+        return json.loads(compose("exec", "-T", "observer", "routerd", *arguments, "--json"))
+
+    try:
+        compose("up", "--detach", "--build")
+        routerd("attach", project)
+        routerd("wait")
+        booking = inside("reserve", "A", "D", "--bandwidth", "1G", "--duration", "1h")
+        assert inside("link", "down", *booking["segments"][0]["path"][:2])["moved"] == 1
+        assert inside("check")["ok"]
+        before = routerd.json("status")["routers"]
+        assert (
+            "overlaps" in routerd("up", file, "--docker", "--lab", "b", *addresses, status=2).stderr
+        )
+
+        compose("stop", "observer")
+        assert routerd.json("status")["routers"] == before
+        assert routerd.json("cancel", booking["id"])["state"] == "cancelled"
+        names = [router["container"] for router in before.values()]
+        wait_until(
+            lambda: docker("inspect", "-f", "{{.State.Health.Status}}", names[0]) == "healthy"
+        )
+        compose("stop")
+        containers = engine.inspected("container", engine.in_project(project))
+        assert [container["State"]["ExitCode"] for container in containers] == [0] * 5
+    finally:
+        compose("down", "--volumes")
+    assert left_of(project) == set()

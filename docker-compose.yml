@@ -91,7 +91,7 @@ services:
       management: {ipv4_address: 10.213.0.3}
       link-seattle-sunnyvale: {ipv4_address: 10.213.4.2}
       link-seattle-denver: {ipv4_address: 10.213.4.10}
-    volumes: [seattle:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-seattle:/var/lib/routerd, token:/run/routerd:ro]
 
   sunnyvale:
     image: routerd:local
@@ -134,7 +134,7 @@ services:
       link-seattle-sunnyvale: {ipv4_address: 10.213.4.3}
       link-sunnyvale-losangeles: {ipv4_address: 10.213.4.18}
       link-sunnyvale-denver: {ipv4_address: 10.213.4.26}
-    volumes: [sunnyvale:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-sunnyvale:/var/lib/routerd, token:/run/routerd:ro]
 
   losangeles:
     image: routerd:local
@@ -169,7 +169,7 @@ services:
       management: {ipv4_address: 10.213.0.5}
       link-sunnyvale-losangeles: {ipv4_address: 10.213.4.19}
       link-losangeles-houston: {ipv4_address: 10.213.4.34}
-    volumes: [losangeles:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-losangeles:/var/lib/routerd, token:/run/routerd:ro]
 
   denver:
     image: routerd:local
@@ -211,7 +211,7 @@ services:
       link-seattle-denver: {ipv4_address: 10.213.4.11}
       link-sunnyvale-denver: {ipv4_address: 10.213.4.27}
       link-denver-kansascity: {ipv4_address: 10.213.4.42}
-    volumes: [denver:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-denver:/var/lib/routerd, token:/run/routerd:ro]
 
   houston:
     image: routerd:local
@@ -254,7 +254,7 @@ services:
       link-losangeles-houston: {ipv4_address: 10.213.4.35}
       link-houston-kansascity: {ipv4_address: 10.213.4.50}
       link-houston-atlanta: {ipv4_address: 10.213.4.58}
-    volumes: [houston:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-houston:/var/lib/routerd, token:/run/routerd:ro]
 
   kansascity:
     image: routerd:local
@@ -296,7 +296,7 @@ services:
       link-denver-kansascity: {ipv4_address: 10.213.4.43}
       link-houston-kansascity: {ipv4_address: 10.213.4.51}
       link-kansascity-indianapolis: {ipv4_address: 10.213.4.66}
-    volumes: [kansascity:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-kansascity:/var/lib/routerd, token:/run/routerd:ro]
 
   chicago:
     image: routerd:local
@@ -332,7 +332,7 @@ services:
       management: {ipv4_address: 10.213.0.9}
       link-chicago-indianapolis: {ipv4_address: 10.213.4.74}
       link-chicago-newyork: {ipv4_address: 10.213.4.82}
-    volumes: [chicago:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-chicago:/var/lib/routerd, token:/run/routerd:ro]
 
   indianapolis:
     image: routerd:local
@@ -374,7 +374,7 @@ services:
       link-kansascity-indianapolis: {ipv4_address: 10.213.4.67}
       link-chicago-indianapolis: {ipv4_address: 10.213.4.75}
       link-indianapolis-atlanta: {ipv4_address: 10.213.4.90}
-    volumes: [indianapolis:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-indianapolis:/var/lib/routerd, token:/run/routerd:ro]
 
   atlanta:
     image: routerd:local
@@ -416,7 +416,7 @@ services:
       link-houston-atlanta: {ipv4_address: 10.213.4.59}
       link-indianapolis-atlanta: {ipv4_address: 10.213.4.91}
       link-atlanta-washington: {ipv4_address: 10.213.4.98}
-    volumes: [atlanta:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-atlanta:/var/lib/routerd, token:/run/routerd:ro]
 
   washington:
     image: routerd:local
@@ -451,7 +451,7 @@ services:
       management: {ipv4_address: 10.213.0.12}
       link-atlanta-washington: {ipv4_address: 10.213.4.99}
       link-washington-newyork: {ipv4_address: 10.213.4.106}
-    volumes: [washington:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-washington:/var/lib/routerd, token:/run/routerd:ro]
 
   newyork:
     image: routerd:local
@@ -485,7 +485,7 @@ services:
       management: {ipv4_address: 10.213.0.13}
       link-chicago-newyork: {ipv4_address: 10.213.4.83}
       link-washington-newyork: {ipv4_address: 10.213.4.107}
-    volumes: [newyork:/var/lib/routerd, token:/run/routerd:ro]
+    volumes: [store-newyork:/var/lib/routerd, token:/run/routerd:ro]
 
 networks:
   management:
@@ -580,14 +580,14 @@ networks:
 
 volumes:
   token: {labels: {routerd.role: data}}
-  seattle: {labels: {routerd.role: data}}
-  sunnyvale: {labels: {routerd.role: data}}
-  losangeles: {labels: {routerd.role: data}}
-  denver: {labels: {routerd.role: data}}
-  houston: {labels: {routerd.role: data}}
-  kansascity: {labels: {routerd.role: data}}
-  chicago: {labels: {routerd.role: data}}
-  indianapolis: {labels: {routerd.role: data}}
-  atlanta: {labels: {routerd.role: data}}
-  washington: {labels: {routerd.role: data}}
-  newyork: {labels: {routerd.role: data}}
+  store-seattle: {labels: {routerd.role: data}}
+  store-sunnyvale: {labels: {routerd.role: data}}
+  store-losangeles: {labels: {routerd.role: data}}
+  store-denver: {labels: {routerd.role: data}}
+  store-houston: {labels: {routerd.role: data}}
+  store-kansascity: {labels: {routerd.role: data}}
+  store-chicago: {labels: {routerd.role: data}}
+  store-indianapolis: {labels: {routerd.role: data}}
+  store-atlanta: {labels: {routerd.role: data}}
+  store-washington: {labels: {routerd.role: data}}
+  store-newyork: {labels: {routerd.role: data}}

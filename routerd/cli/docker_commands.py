@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +21,7 @@ from routerd.cli.common import (
     show,
 )
 from routerd.cli.lab_commands import progress_line
-from routerd.model.errors import InputError
+from routerd.model.errors import InputError, NotConvergedError
 
 app = new_app()
 container = new_app("What the containers of a Compose file run.")
@@ -81,7 +82,10 @@ def attach(
     from routerd.lab.folder import default_home
     from routerd.lab.lab import Lab
 
-    status = Lab(name=attach(project, invocation.lab, default_home())).status()
+    attached = Lab(name=attach(project, invocation.lab, default_home()))
+    with suppress(NotConvergedError):
+        attached.wait(timeout=10)
+    status = attached.status()
     show(status, lambda _: f"{text.headline(status)}\nToken file: {status['token_file']}")
 
 

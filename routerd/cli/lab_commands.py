@@ -107,10 +107,17 @@ def down(
 
 
 @app.command()
-def wait(timeout: TimeoutFlag = "60s", lab: LabFlag = None, json: JsonFlag = False) -> None:
+def wait(
+    whole: Annotated[
+        bool, typer.Option("--all", help="And until every router runs and is linked.")
+    ] = False,
+    timeout: TimeoutFlag = "60s",
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
     """Return once routing and repairs are quiet."""
     try:
-        result = open_lab().wait(parse_flag("--timeout", timeout, parse_duration) or 0)
+        result = open_lab().wait(parse_flag("--timeout", timeout, parse_duration) or 0, whole=whole)
     except NotConvergedError as error:
         result = {"converged": False, "message": str(error)}
     show(result, lambda _: result.get("message", "Converged."))

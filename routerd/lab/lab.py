@@ -92,21 +92,19 @@ class Lab:
             raise InputError("a lab needs a topology to start from")
         self._disconnect()
         self._make_way()
-        names = list(self._topology.nodes)
         self._routers.start(
             self.name, self._topology, fresh=self._fresh, owned=not detach, progress=progress
         )
         self._fresh = False
         try:
-            timeout = max(TIMEOUT_SECONDS, len(names)) if timeout is None else timeout
-            rested, survey = self._observer.await_rest(timeout, all_links=True, progress=progress)
-            lost = [f"{name} has stopped" for name in names if name not in survey.statuses]
-            if lost or not rested:
-                raise _not_converged(lost or survey.obstacles(), timeout)
+            timeout = (
+                max(TIMEOUT_SECONDS, len(self._topology.nodes)) if timeout is None else timeout
+            )
+            survey = self._rest(timeout, whole=True, progress=progress)
         except BaseException:
             self.down()
             raise
-        return self._status(rested, survey)
+        return self._status(True, survey)
 
     def down(self, *, purge: bool = False) -> None:
         self._disconnect()
@@ -119,9 +117,9 @@ class Lab:
     def status(self) -> Json:
         return self._status(*self._observer.await_rest(timeout=0))
 
-    def wait(self, timeout: float = TIMEOUT_SECONDS) -> Json:
-        """Returns once routing and repairs are quiet."""
-        self._rest(timeout)
+    def wait(self, timeout: float = TIMEOUT_SECONDS, *, whole: bool = False) -> Json:
+        """Returns once routing and repairs are quiet; if `whole`, with every router running."""
+        self._rest(timeout, whole=whole)
         return {"converged": True}
 
     def client(self, router: str) -> "Client":
@@ -314,10 +312,21 @@ class Lab:
         except UnreachableError as error:
             raise UnreachableError(f"{router} is not running, or stopped: {error}") from None
 
-    def _rest(self, timeout: float) -> Survey:
-        rested, survey = self._observer.await_rest(timeout)
+    def _rest(
+        self,
+        timeout: float,
+        *,
+        whole: bool = False,
+        progress: Callable[[str], None] = lambda _: None,
+    ) -> Survey:
+        rested, survey = self._observer.await_rest(timeout, whole=whole, progress=progress)
         if not rested:
-            raise _not_converged(survey.obstacles(), timeout)
+            lost = [
+                name for name in self._directory.addresses if whole and name not in survey.statuses
+            ]
+            raise _not_converged(
+                [f"{name} is not running" for name in lost] or survey.obstacles(), timeout
+            )
         return survey
 
     def _cut(self, link: Json, state: str, wait: bool) -> Json:

@@ -132,21 +132,21 @@ class Observer:
         self,
         timeout: float,
         *,
-        all_links: bool = False,
+        whole: bool = False,
         progress: Callable[[str], None] = lambda _: None,
     ) -> tuple[bool, Survey]:
         """Whether the lab converged within `timeout` seconds, and the last look at it.
 
-        A link whose network has really failed is accepted as down, unless `all_links` must work.
+        Stopped routers and failed networks are accepted, unless the lab must be `whole`.
         """
         # With no time to wait for another try to connect, the last one must do.
-        failed_since = math.inf if all_links else time.time() if timeout else 0
+        failed_since = math.inf if whole else time.time() if timeout else 0
         deadline = time.monotonic() + timeout
         while True:
             began = time.monotonic()
             first = self.survey(failed_since)
             progress(first.summary())
-            if first.is_quiet:
+            if first.is_quiet and (len(first.statuses) == len(self._clients) or not whole):
                 second = self.survey(failed_since)
                 if second.is_quiet and second.counts() == first.counts():
                     return True, second

@@ -1,5 +1,7 @@
 """The kinds of lab, which differ only in how routers are started and stopped."""
 
+import os
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn, Protocol
@@ -82,6 +84,11 @@ def runner_of(folder: LabFolder) -> Runner:
 
 def find_lab(name: str | None, home: Path) -> LabFolder:
     """The lab of that name. Without a name: the only one that runs, or the only one there is."""
+    # A command run in the observer's container may come before the observer has found its feet.
+    for _ in range(300 * ("ROUTERD_LAB" in os.environ)):
+        if any(home.glob("labs/*/lab.json")):
+            break
+        time.sleep(0.1)
     if name is not None and (folder := LabFolder.named(name, home)).path.is_dir():
         return folder
     folders = [LabFolder(path.parent) for path in sorted(home.glob("labs/*/lab.json"))]

@@ -71,7 +71,9 @@ def compose_text(layout: Layout, lab_name: str, context: str | None) -> str:
                 [DoubleQuotedScalarString(f"127.0.0.1:{layout.ports[name]}:{CLIENT_PORT}")]
             ),
             "networks": networks,
-            "volumes": flow([f"{service}:{STORE_FOLDER}", f"token:{SHARED_FOLDER}:ro"]),
+            "volumes": flow(
+                [f"{layout.volumes[name]}:{STORE_FOLDER}", f"token:{SHARED_FOLDER}:ro"]
+            ),
         }
     # Ports are not published from a container whose networks are all internal.
     networks = {"management": {"labels": _role("management"), "ipam": _ipam(layout.management)}} | {
@@ -79,7 +81,7 @@ def compose_text(layout: Layout, lab_name: str, context: str | None) -> str:
         for link_id, subnet in layout.subnets.items()
     }
     volumes = {
-        volume: flow({"labels": _role("data")}) for volume in ("token", *layout.services.values())
+        volume: flow({"labels": _role("data")}) for volume in ("token", *layout.volumes.values())
     }
     return _file(_COMPOSE_HEADER, {"services": services, "networks": networks, "volumes": volumes})
 
@@ -100,21 +102,21 @@ def stack_text(layout: Layout, lab_name: str) -> str:
     }
     health = _health_check(5)
     for name, plain in layout.services.items():
-        networks = {"management": flow({"aliases": [f"client.{plain}"]})} | {
+        networks = {"management": flow({"aliases": [environments.client_alias(name)]})} | {
             layout.networks[link.id]: flow(
                 {"aliases": [environments.listener_alias(link)]} if side else {}
             )
             for _, link, side in environments.ends[name]
         }
         services[plain] = service(_router(environments, name, health, swarm=True), networks)
-        services[plain]["volumes"] = flow([f"{plain}:{STORE_FOLDER}"])
+        services[plain]["volumes"] = flow([f"{layout.volumes[name]}:{STORE_FOLDER}"])
     document = {
         "version": DoubleQuotedScalarString("3.8"),
         "services": services,
         "networks": {
             name: flow({"internal": True}) for name in ("management", *layout.networks.values())
         },
-        "volumes": {volume: {} for volume in layout.services.values()},
+        "volumes": {volume: {} for volume in layout.volumes.values()},
         "secrets": {"token": {"external": True, "name": f"{stack}-token"}},
     }
     return _file(_STACK_HEADER.format(name=stack), document)

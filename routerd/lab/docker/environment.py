@@ -59,7 +59,7 @@ class Environments:
     def observer(self, lab_name: str) -> Json:
         layout = self._layout
         hosts = (
-            {name: f"client.{service}" for name, service in layout.services.items()}
+            {name: self.client_alias(name) for name in layout.services}
             if self._swarm
             else layout.management_addresses()
         )
@@ -74,9 +74,13 @@ class Environments:
         }
         return {"ROUTERD_LAB": _text(lab)}
 
+    def client_alias(self, name: str) -> str:
+        """Under a reserved domain, so that a stopped router's name can never lead elsewhere."""
+        return f"{self._layout.services[name]}.client.internal"
+
     def listener_alias(self, link: Link) -> str:
         """A name that the listening end has on the link's own network alone."""
-        return f"end.{self._layout.networks[link.id]}"
+        return f"{self._layout.networks[link.id]}.internal"
 
     def _end(self, number: int, link: Link, side: int) -> Json:
         end = {"id": link.id, "neighbor": link.endpoints[1 - side]} | self._properties(link)

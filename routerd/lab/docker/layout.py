@@ -18,8 +18,8 @@ MAX_ROUTERS = 1000
 """A Linux bridge, such as the management network, has 1,024 ports."""
 
 _MANAGEMENT_PREFIX, _LINK_PREFIX = 22, 29
-_TAKEN = {"observer", "token", "y", "n", "yes", "no", "on", "off", "true", "false", "null"}
-"""The lab's own names, and those that Compose's YAML 1.1 would not read as text."""
+_TAKEN = {"observer", "y", "n", "yes", "no", "on", "off", "true", "false", "null"}
+"""The observer's name, and those that Compose's YAML 1.1 would not read as text."""
 
 
 class Layout:
@@ -33,6 +33,8 @@ class Layout:
         self.topology = topology
         self.services = _plain_names(topology.nodes, "")
         self.networks = _plain_names((link.id for link in topology.links), "link-")
+        # A volume with a one-letter name would be taken for a Windows drive.
+        self.volumes = {name: f"store-{service}" for name, service in self.services.items()}
         first_port = DEFAULT_PORT if port is None else port
         self.ports = {name: first_port + number for number, name in enumerate(topology.nodes)}
         if not 0 < first_port <= 65536 - len(self.ports):

@@ -107,8 +107,8 @@ def test_a_lab_that_compose_starts(routerd, file, base, tmp_path):
 
     try:
         compose("up", "--detach", "--build")
+        assert inside("wait", "--all")["converged"]
         routerd("attach", project)
-        routerd("wait")
         booking = inside("reserve", "A", "D", "--bandwidth", "1G", "--duration", "1h")
         assert inside("link", "down", *booking["segments"][0]["path"][:2])["moved"] == 1
         assert inside("check")["ok"]

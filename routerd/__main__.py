@@ -1,5 +1,17 @@
-"""`python -m routerd` is the `routerd` command."""
+"""The entry point of the `routerd` command, and of `python -m routerd`."""
 
-from routerd.cli.main import main
+import sys
 
-main()
+
+def main() -> None:
+    try:
+        # Imported here, so that a Ctrl-C during the imports is as quiet as a later one.
+        from routerd.cli.main import run
+
+        run()
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

@@ -31,7 +31,7 @@ invocation = Invocation()
 
 
 def _note_lab(name: str | None) -> None:
-    invocation.lab = name or invocation.lab
+    invocation.lab = invocation.lab if name is None else name
 
 
 def _note_json(wanted: bool) -> None:

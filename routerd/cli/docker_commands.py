@@ -54,6 +54,8 @@ def compose(
     folder = (output.parent if output else Path()).resolve()
     if not folder.is_dir():
         raise InputError(f"{output}: there is no folder {folder}")
+    if output and output.is_file() and not _is_generated(output):
+        raise InputError(f"{output}: routerd did not write this file; delete it or pick another")
     if swarm:
         content = stack_text(layout, name)
     else:
@@ -67,6 +69,12 @@ def compose(
         show({"file": str(output), "services": layout.services}, lambda _: f"Wrote {output}.")
     else:
         show({"text": content, "services": layout.services}, lambda _: content.rstrip("\n"))
+
+
+def _is_generated(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(40)
+    return not start or start.startswith(b"# Written by `routerd compose")
 
 
 @app.command()

@@ -70,7 +70,7 @@ def change(
         b,
         bandwidth=parse_flag("--bandwidth", bandwidth, units.parse_bandwidth),
         delay=None if delay_us is None else delay_us / 1000,
-        cost=int(cost) if cost is not None and cost.is_integer() else cost,
+        cost=cost,
         loss=parse_flag("--loss", loss, units.parse_loss),
         wait=not no_wait,
     )

@@ -5,7 +5,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -39,13 +39,18 @@ def progress_line() -> Iterator[Callable[[str], None]]:
     """On standard error: one line that changes on a terminal, elsewhere one a step or second."""
     last, step = 0.0, ""
 
+    def write(line: str) -> None:
+        # That nobody reads the progress is no reason to give up.
+        with suppress(BrokenPipeError):
+            os.write(sys.stderr.fileno(), line.encode(errors="replace"))
+
     def report(message: str) -> None:
         nonlocal last, step
         if sys.stderr.isatty():
-            print(f"\r{message}\x1b[K", end="", file=sys.stderr, flush=True)
+            write(f"\r{message}\x1b[K")
         elif time.monotonic() >= last + 1 or step != re.sub(r"[\d,]+|s\b", "", message):
             last, step = time.monotonic(), re.sub(r"[\d,]+|s\b", "", message)
-            print(message, file=sys.stderr, flush=True)
+            write(f"{message}\n")
 
     try:
         yield report

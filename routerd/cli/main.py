@@ -77,7 +77,7 @@ app.add_typer(fault_commands.node, name="node")
 app.add_typer(topo_commands.app, name="topo")
 
 
-def main() -> None:
+def run() -> None:
     # As an exit, a SIGTERM passes through the blocks that stop a half-started lab.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for stream in (sys.stdout, sys.stderr):

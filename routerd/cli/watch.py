@@ -1,6 +1,7 @@
 """`routerd watch`: a live view on a terminal, and one line for each event anywhere else."""
 
 import json
+import select
 import sys
 import time
 from collections import Counter, deque
@@ -47,8 +48,11 @@ def follow(lab: Lab, *, as_json: bool) -> None:
 
 
 def _each(stream: EventStream) -> Iterator[Json]:
-    while True:
-        yield from stream.poll(timeout=1)
+    """Until the output's reader has gone, which on a quiet lab no write would reveal."""
+    hang_up = select.poll()
+    hang_up.register(sys.stdout, select.POLLERR | select.POLLHUP)
+    while not hang_up.poll(0):
+        yield from stream.poll(timeout=0.5)
 
 
 def _draw(lab: Lab, stream: EventStream) -> None:

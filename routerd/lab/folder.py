@@ -78,7 +78,9 @@ class LabFolder:
         except FileNotFoundError:
             return {}
         except (OSError, ValueError, LookupError, TypeError) as error:
-            raise InputError(f"{self._manifest_file}: cannot read it: {error}") from None
+            raise InputError(
+                f"{self._manifest_file}: cannot read it ({error}); delete that file to go on"
+            ) from None
         if version != MANIFEST_VERSION:
             raise InputError(f"{self._manifest_file}: another version of routerd wrote it")
         return manifest

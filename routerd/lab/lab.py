@@ -1,22 +1,21 @@
 """A lab from Python. Each method is one of the commands, and returns what its `--json` prints."""
 
 import os
-import time
 from collections.abc import Callable
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from routerd.client.blocking import BlockingClient
-from routerd.lab.directory import Directory
+from routerd.lab import faults
+from routerd.lab.connection import TIMEOUT_SECONDS, Connection
 from routerd.lab.docker.containers import Containers
 from routerd.lab.events import EventStream
 from routerd.lab.folder import LabFolder, already_running, default_home
-from routerd.lab.observer import STATUS_SECONDS, Observer, Survey, effect
+from routerd.lab.observer import STATUS_SECONDS
 from routerd.lab.processes import Processes
-from routerd.lab.runners import Runner, find_lab, runner_of
+from routerd.lab.runners import Runner, find_lab, note_latest, runner_of
 from routerd.model import units
-from routerd.model.errors import InputError, NotConvergedError, RequestError, UnreachableError
+from routerd.model.errors import InputError, RequestError, UnreachableError
 
 if TYPE_CHECKING:
     from routerd.client.asynchronous import Client
@@ -24,8 +23,6 @@ if TYPE_CHECKING:
 
 Json = dict[str, Any]
 Location = str | os.PathLike[str]
-
-TIMEOUT_SECONDS = 60
 
 
 class Lab:
@@ -51,7 +48,9 @@ class Lab:
         """
         if not docker and (subnet or port is not None):
             raise InputError("--subnet and --port are for labs started with --docker")
-        root = Path(home).absolute() if home else default_home()
+        if name is not None and not name.strip():
+            raise InputError("--lab: a lab's name cannot be empty")
+        self._home = root = Path(home).absolute() if home else default_home()
         if isinstance(topology, str | os.PathLike):
             from routerd.formats.load import load_topology
 
@@ -64,6 +63,7 @@ class Lab:
             self._folder = LabFolder.named(self.name, root)
         self._topology = topology
         self._fresh = fresh
+        self._connection: Connection | None = None
         self._routers: Runner = runner_of(self._folder)
         if topology:
             self._routers = (
@@ -96,39 +96,40 @@ class Lab:
             self.name, self._topology, fresh=self._fresh, owned=not detach, progress=progress
         )
         self._fresh = False
+        note_latest(self.name, self._home)
+        if timeout is None:
+            timeout = max(TIMEOUT_SECONDS, len(self._topology.nodes))
         try:
-            timeout = (
-                max(TIMEOUT_SECONDS, len(self._topology.nodes)) if timeout is None else timeout
-            )
-            survey = self._rest(timeout, whole=True, progress=progress)
+            return self._run.status(True, self._run.rest(timeout, whole=True, progress=progress))
         except BaseException:
             self.down()
             raise
-        return self._status(True, survey)
 
     def down(self, *, purge: bool = False) -> None:
         self._disconnect()
         self._routers.stop(purge=purge)
+        if self._home.is_dir():
+            note_latest(self.name, self._home)
 
     @property
     def is_running(self) -> bool:
         return self._routers.is_running
 
     def status(self) -> Json:
-        return self._status(*self._observer.await_rest(timeout=0))
+        return self._run.status(*self._run.observer.await_rest(timeout=0))
 
     def wait(self, timeout: float = TIMEOUT_SECONDS, *, whole: bool = False) -> Json:
         """Returns once routing and repairs are quiet; if `whole`, with every router running."""
-        self._rest(timeout, whole=whole)
+        self._run.rest(timeout, whole=whole)
         return {"converged": True}
 
     def client(self, router: str) -> "Client":
         from routerd.client.asynchronous import Client
 
-        return Client(**self._address(router), token=self._folder.token())
+        return Client(**self._run.address(router), token=self._run.token)
 
     def blocking_client(self, router: str, *, timeout: float = 120) -> BlockingClient:
-        return BlockingClient(**self._address(router), token=self._folder.token(), timeout=timeout)
+        return BlockingClient(**self._run.address(router), token=self._run.token, timeout=timeout)
 
     def reserve(
         self,
@@ -139,15 +140,17 @@ class Lab:
         **options: Any,
     ) -> Json:
         """As `Client.reserve`, from `source`."""
-        destination = self._directory.router(destination)
-        return self._at(source, lambda c: c.reserve(destination, bandwidth, duration, **options))
+        destination = self._run.directory.router(destination)
+        return dict(
+            self._run.at(source, lambda c: c.reserve(destination, bandwidth, duration, **options))
+        )
 
     def bookings(self, *, source: str | None = None, state: str | None = None) -> list[Json]:
         """Those of every running router, by start."""
         if source is not None:
-            with self.blocking_client(source) as client:
-                return list(client.bookings(state=state))
-        lists = self._observer.ask_all("bookings", only=self._running(), state=state).values()
+            return list(self._run.at(source, lambda client: client.bookings(state=state)))
+        observer = self._run.observer
+        lists = observer.ask_all("bookings", only=observer.survey().statuses, state=state).values()
         return sorted((b for bookings in lists for b in bookings), key=lambda b: b["start"])
 
     def get(self, booking_id: str) -> Json:
@@ -166,11 +169,11 @@ class Lab:
 
     def cancel(self, booking_id: str) -> Json:
         booking = self.get(booking_id)
-        return self._at(booking["source"], lambda client: client.cancel(booking["id"]))
+        return dict(self._run.at(booking["source"], lambda client: client.cancel(booking["id"])))
 
     def routes(self, router: str, destination: str | None = None) -> Json:
-        far = None if destination is None else self._directory.router(destination)
-        return self._at(router, lambda client: client.routes(far))
+        far = None if destination is None else self._run.directory.router(destination)
+        return dict(self._run.at(router, lambda client: client.routes(far)))
 
     def link_down(
         self, a: str, b: str | None = None, *, silent: bool = False, wait: bool = True
@@ -179,10 +182,11 @@ class Lab:
 
         A `silent` cut tells neither router, so that hellos must find it out.
         """
-        return self._cut(self._directory.link(a, b), "silent" if silent else "down", wait)
+        state = "silent" if silent else "down"
+        return faults.cut_link(self._run, self._run.directory.link(a, b), state, wait=wait)
 
     def link_up(self, a: str, b: str | None = None, *, wait: bool = True) -> Json:
-        return self._cut(self._directory.link(a, b), "up", wait)
+        return faults.cut_link(self._run, self._run.directory.link(a, b), "up", wait=wait)
 
     def link_set(
         self,
@@ -196,89 +200,41 @@ class Lab:
         wait: bool = True,
     ) -> Json:
         """Changes what is named, at both ends or at neither. A bare `delay` is in milliseconds."""
-        link = self._directory.link(a, b)
+        if isinstance(bandwidth, str):
+            bandwidth = units.parse_bandwidth(bandwidth)
         values = {
-            "bandwidth": units.parse_bandwidth(bandwidth)
-            if isinstance(bandwidth, str)
-            else bandwidth,
+            "bandwidth": bandwidth,
             "delay": units.parse_delay_us(delay) / 1000 if isinstance(delay, str) else delay,
             "cost": cost,
             "loss": units.parse_loss(loss) if isinstance(loss, str) else loss,
         }
-        if all(value is None for value in values.values()):
-            raise InputError("name something to change: bandwidth, delay, cost or loss")
-        near, far = link["endpoints"]
-
-        def set_at(router: str, values: Json) -> None:
-            self._at(router, lambda client: client.call("set_link", link=link["id"], **values))
-
-        def change() -> None:
-            old = self._at(near, BlockingClient.status)["links"][link["id"]]
-            set_at(near, values)
-            try:
-                set_at(far, values)
-            except (RequestError, UnreachableError):
-                set_at(near, {key: old[key] for key in values})
-                raise
-
-        return {"link": link["id"]} | self._measure(change, wait)
+        return faults.set_link(self._run, self._run.directory.link(a, b), values, wait=wait)
 
     def node_kill(self, router: str, *, wait: bool = True) -> Json:
         """SIGKILL."""
-        router = self._directory.router(router)
-        return {"router": router} | self._measure(lambda: self._routers.kill_router(router), wait)
+        return faults.change_router(self._run, router, self._routers.kill_router, wait=wait)
 
     def node_start(self, router: str, *, wait: bool = True) -> Json:
         """Starts a stopped router again, from its own store."""
-        router = self._directory.router(router)
-        return {"router": router} | self._measure(lambda: self._routers.start_router(router), wait)
+        return faults.change_router(self._run, router, self._routers.start_router, wait=wait)
 
     def stopped_routers(self) -> list[str]:
-        running = self._running()
-        return [name for name in self._directory.addresses if name not in running]
+        return self._run.missing_from(self._run.observer.survey())
 
     def events(self) -> EventStream:
         """Subscribes to every router. Close the stream, or use it in a `with`."""
-        names = self._directory.addresses
+        names = self._run.directory.addresses
         clients = {name: self.blocking_client(name, timeout=STATUS_SECONDS) for name in names}
         return EventStream(clients, lambda: self.is_running)
 
     def check(self, timeout: float = TIMEOUT_SECONDS) -> Json:
         """Holds every table and calendar against a central computation, once the lab is at rest."""
-        from routerd.sim.audit import Audit
+        return self._run.check(timeout)
 
-        deadline = time.monotonic() + timeout
-        try:
-            while True:
-                before = self._rest(max(deadline - time.monotonic(), 0))
-                dumps = self._observer.ask_all("dump", only=before.statuses)
-                if self._observer.survey().counts() == before.counts():
-                    break
-                if time.monotonic() > deadline:
-                    raise _not_converged(["it keeps changing"], timeout)
-        except NotConvergedError as error:
-            return {"ok": False, "problems": [str(error)], "routers": 0, "bookings": 0}
-        problems = Audit(dumps).problems()
-        bookings = sum(len(dump["bookings"]) for dump in dumps.values())
-        return {
-            "ok": not problems,
-            "problems": problems,
-            "routers": len(dumps),
-            "bookings": bookings,
-        }
-
-    @cached_property
-    def _directory(self) -> Directory:
-        if not self.is_running:
-            raise UnreachableError(f"lab {self.name!r} is not running; start it with `routerd up`")
-        if "routers" not in (manifest := self._folder.manifest()):
-            raise UnreachableError(f"lab {self.name!r} is still starting")
-        return Directory(manifest)
-
-    @cached_property
-    def _observer(self) -> Observer:
-        addresses, links = self._directory.addresses, self._directory.links
-        return Observer(addresses, links, self._folder.token(), lambda: self.is_running)
+    @property
+    def _run(self) -> Connection:
+        self._connection = self._connection or Connection(self.name, self._folder, self._routers)
+        return self._connection
 
     def _make_way(self) -> None:
         """Processes and containers keep their bookings in different places."""
@@ -291,97 +247,11 @@ class Lab:
                     f"lab {self.name!r} last ran as {earlier.kind}, and its bookings cannot move; "
                     "discard them with --fresh, or pick another name with --lab NAME"
                 )
+            if isinstance(self._routers, Containers):
+                self._routers.require_tools()
             earlier.stop(purge=True)
 
     def _disconnect(self) -> None:
-        self.__dict__.pop("_directory", None)
-        if observer := self.__dict__.pop("_observer", None):
-            observer.close()
-
-    def _address(self, router: str) -> Json:
-        return self._directory.addresses[self._directory.router(router)]
-
-    def _running(self) -> list[str]:
-        return list(self._observer.survey().statuses)
-
-    def _at(self, router: str, action: Callable[[BlockingClient], Any]) -> Json:
-        try:
-            with self.blocking_client(router) as client:
-                result: Json = action(client)
-                return result
-        except UnreachableError as error:
-            raise UnreachableError(f"{router} is not running, or stopped: {error}") from None
-
-    def _rest(
-        self,
-        timeout: float,
-        *,
-        whole: bool = False,
-        progress: Callable[[str], None] = lambda _: None,
-    ) -> Survey:
-        rested, survey = self._observer.await_rest(timeout, whole=whole, progress=progress)
-        if not rested:
-            lost = [
-                name for name in self._directory.addresses if whole and name not in survey.statuses
-            ]
-            raise _not_converged(
-                [f"{name} is not running" for name in lost] or survey.obstacles(), timeout
-            )
-        return survey
-
-    def _cut(self, link: Json, state: str, wait: bool) -> Json:
-        def change() -> None:
-            self._observer.ask_all(
-                "cut_link", STATUS_SECONDS, link["endpoints"], link=link["id"], state=state
-            )
-            self._routers.note_cut(link["id"], state)
-
-        result = {"link": link["id"]} | self._measure(change, wait)
-        if state == "up" and result["converged"]:
-            result["obstacles"] = self._observer.survey().missing_adjacencies(link["id"])
-            result["converged"] = not result["obstacles"]
-        return result
-
-    def _measure(self, change: Callable[[], None], wait: bool) -> Json:
-        before, began = self._observer.survey(), time.time()
-        change()
-        if not wait:
-            return {"converged": False, "time": began, "seconds": None, "messages": None}
-        rested, after = self._observer.await_rest(TIMEOUT_SECONDS)
-        obstacles = [] if rested else after.obstacles()
-        return {"converged": rested, "time": began, "obstacles": obstacles} | effect(
-            before, after, began
-        )
-
-    def _status(self, converged: bool, survey: Survey) -> Json:
-        shown = "pid", "busy", "slots", "messages", "table_changes", "changed_at"
-        manifest = self._folder.manifest()
-        containers = manifest.get("containers", {})
-        return {
-            "name": self.name,
-            "kind": self._routers.kind,
-            "converged": converged,
-            "token_file": str(self._folder.token_file),
-            "folder": str(self._folder.path),
-            "supervisor_pid": manifest.get("supervisor", {}).get("pid"),
-            "project": manifest.get("project"),
-            "routers": {
-                name: address
-                | {"running": name in survey.statuses}
-                | {key: survey.statuses.get(name, {}).get(key) for key in shown}
-                # A container's own pid is 1, which a script on the host must not be handed.
-                | (
-                    {"container": containers.get(name), "pid": None}
-                    if self._routers.kind != Processes.kind
-                    else {}
-                )
-                for name, address in self._directory.addresses.items()
-            },
-            "links": survey.links,
-            "obstacles": [] if converged else survey.obstacles(),
-        }
-
-
-def _not_converged(obstacles: list[str], timeout: float) -> NotConvergedError:
-    lines = obstacles[:20] + [f"and {len(obstacles) - 20} more"] * (len(obstacles) > 20)
-    return NotConvergedError("\n  ".join([f"the lab did not converge in {timeout:.3g} s:", *lines]))
+        if self._connection:
+            self._connection.observer.close()
+        self._connection = None

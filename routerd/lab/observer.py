@@ -165,16 +165,3 @@ class Observer:
             with suppress(UnreachableError):
                 answers[name] = self._clients[name].result(msgid)
         return answers
-
-
-def effect(before: Survey, after: Survey, began: float) -> Json:
-    """What a change made at the wall time `began` has cost, from the routers' own stamps."""
-    totals = dict.fromkeys(("messages", "moved", "broken", "restored"), 0)
-    for name, status in after.statuses.items():
-        earlier = before.statuses.get(name)
-        for sign, counted in ((1, status), (-1, earlier)):
-            if counted and counted["pid"] == status["pid"]:
-                for key, count in ({"messages": counted["messages"]} | counted["repairs"]).items():
-                    totals[key] += sign * count
-    last_change = max((status["changed_at"] for status in after.statuses.values()), default=0)
-    return {"seconds": round(max(last_change - began, 0), 6), **totals}

@@ -8,13 +8,19 @@ from routerd.lab.folder import LabFolder, write_atomically
 from routerd.model.errors import InputError
 from routerd.model.topology import Topology
 
+Json = dict[str, Any]
+
 
 def prepare(folder: LabFolder, name: str, topology: Topology, *, fresh: bool) -> None:
     if fresh:
         folder.clear()
     earlier, description = folder.manifest(), topology.describe()
-    if earlier:
-        _refuse_to_strand_bookings(folder, earlier["topology"], description)
+    for link in links_gone(earlier.get("topology"), description):
+        if any(_holds_claims(folder, router, link["id"]) for router in link["endpoints"]):
+            raise InputError(
+                f"the lab has bookings on link {link['id']!r}, which this topology lacks; "
+                "cancel them under the old topology, or discard them all with --fresh"
+            )
     folder.ensure_token()
     # Unset settings stay unset, for the supervisor to scale.
     unset = type(topology.settings).model_fields.keys() - topology.settings.model_fields_set
@@ -26,19 +32,11 @@ def prepare(folder: LabFolder, name: str, topology: Topology, *, fresh: bool) ->
     )
 
 
-def _refuse_to_strand_bookings(
-    folder: LabFolder, before: dict[str, Any], after: dict[str, Any]
-) -> None:
+def links_gone(before: Json | None, after: Json) -> list[Json]:
     """A router checks its own links against its store, but cannot know who is at their far end."""
     ends = {link["id"]: set(link["endpoints"]) for link in after["links"]}
-    for link in before["links"]:
-        if ends.get(link["id"]) != set(link["endpoints"]):
-            for router in link["endpoints"]:
-                if _holds_claims(folder, router, link["id"]):
-                    raise InputError(
-                        f"the lab has bookings on link {link['id']!r}, which this topology lacks; "
-                        "cancel them under the old topology, or discard them all with --fresh"
-                    )
+    links = before["links"] if before else []
+    return [link for link in links if ends.get(link["id"]) != set(link["endpoints"])]
 
 
 def _holds_claims(folder: LabFolder, router: str, link_id: str) -> bool:

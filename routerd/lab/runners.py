@@ -3,11 +3,12 @@
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn, Protocol
 
 from routerd.lab.docker.containers import Containers
-from routerd.lab.folder import LabFolder
+from routerd.lab.folder import LabFolder, file_name, write_atomically
 from routerd.lab.processes import Processes
 from routerd.model.errors import InputError, UnreachableError, suggestion
 
@@ -82,8 +83,15 @@ def runner_of(folder: LabFolder) -> Runner:
     return kinds.get(folder.manifest().get("kind"), Processes)(folder)
 
 
+def note_latest(name: str, home: Path) -> None:
+    write_atomically(home / "latest", file_name(name))
+
+
 def find_lab(name: str | None, home: Path) -> LabFolder:
-    """The lab of that name. Without a name: the only one that runs, or the only one there is."""
+    """The lab of that name. Without a name: the only one that runs, or else the one last used.
+
+    It is never some older lab, which a repeated `down --purge` would then delete.
+    """
     # A command run in the observer's container may come before the observer has found its feet.
     for _ in range(300 * ("ROUTERD_LAB" in os.environ)):
         if any(home.glob("labs/*/lab.json")):
@@ -91,16 +99,21 @@ def find_lab(name: str | None, home: Path) -> LabFolder:
         time.sleep(0.1)
     if name is not None and (folder := LabFolder.named(name, home)).path.is_dir():
         return folder
-    folders = [LabFolder(path.parent) for path in sorted(home.glob("labs/*/lab.json"))]
-    running = [folder for folder in folders if runner_of(folder).is_running]
-    if name is None and len(running or folders) == 1:
-        return (running or folders)[0]
-    names = [folder.manifest()["name"] for folder in (running if running and not name else folders)]
+    labs = {}
+    for path in sorted(home.glob("labs/*/lab.json")):
+        with suppress(InputError):
+            labs[LabFolder(path.parent).manifest()["name"]] = LabFolder(path.parent)
     if name is not None:
-        raise UnreachableError(f"there is no lab {name!r}{suggestion(name, names)}")
-    if running:
-        raise InputError(f"several labs are running; pick one with --lab: {', '.join(names)}")
-    stopped = f" (stopped: {', '.join(names)}; pick one with --lab)" if names else ""
+        raise UnreachableError(f"there is no lab {name!r}{suggestion(name, labs)}")
+    running = [name for name, folder in labs.items() if runner_of(folder).is_running]
+    if len(running) > 1:
+        raise InputError(f"several labs are running; pick one with --lab: {', '.join(running)}")
+    with suppress(OSError):
+        latest = None if running else (home / "latest").read_text()
+        for name, folder in labs.items():
+            if name in running or folder.path.name == latest:
+                return folder
+    stopped = f" (stopped: {', '.join(labs)})" if labs else ""
     raise UnreachableError(
         f"no lab is running{stopped}; start one with `routerd up abilene`, "
         "or pick up a Compose lab with `routerd attach`"

@@ -67,7 +67,10 @@ class Supervisor:
         }
         for name, report in reports.items():
             if failure := Children.failure_of(report):
-                raise RouterdError(f"router {name} did not start: {failure}")
+                hint = "; undo the change, or discard all with --fresh" * failure.startswith(
+                    "the store"
+                )
+                raise RouterdError(f"router {name} did not start: {failure}{hint}")
             _report(started=name)
         self._children.open_gate()
         listener = socket.create_server((HOST, 0))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from routerd.model.errors import RequestError
-from routerd.model.fields import MisplacedError, Model, Name, first_problem, format_place
+from routerd.model.fields import MisplacedError, Model, Name, Weight, first_problem, format_place
 from routerd.model.instants import HORIZON_SECONDS
 from routerd.model.units import MAX_BANDWIDTH, MAX_DELAY_US
 
@@ -106,7 +106,7 @@ class LinkUpdate(Params):
     link: Name
     bandwidth: BitRate | None = None
     delay: float | None = Field(None, ge=0, le=MAX_DELAY_US // 1000)
-    cost: int | float | None = Field(None, ge=0, le=1e12)
+    cost: Weight | None = None
     loss: float | None = Field(None, ge=0, le=1)
 
 

@@ -83,6 +83,25 @@ def test_two_labs_side_by_side(routerd):
     assert [booking["bandwidth"] for booking in routerd.json("bookings")] == [3 * G]
 
 
+def test_nothing_is_deleted_that_was_not_meant(routerd, tmp_path, monkeypatch):
+    routerd("up", "line")
+    booking = routerd.json("reserve", "A", "D", "-b", "1G", "-d", "1h")
+    routerd("down", "--purge", "--lab", "", status=2)
+    routerd("down")
+    routerd("up", "square")
+    routerd("down", "--purge")
+    routerd("down", "--purge", status=3)
+    monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/none.sock")
+    routerd("up", "line", "--docker", "--fresh", status=3)
+    routerd("up", "line")
+    assert routerd.json("bookings") == [booking]
+
+    file = tmp_path / "mine.yaml"
+    file.write_text("links: [{endpoints: [A, B]}]")
+    routerd("compose", file, "-o", file, status=2)
+    assert file.read_text().startswith("links")
+
+
 def test_names_stay_text(routerd, tmp_path):
     file = tmp_path / "odd.yaml"
     links = pairwise(ODD_NAMES)

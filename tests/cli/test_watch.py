@@ -40,3 +40,10 @@ def test_the_view_fits_the_screen_and_keeps_names_as_text(start_lab):
         assert max(map(len, screen)) <= width
     assert any("broken" in line and f"{source}>{middle}>{destination}" in line for line in screen)
     assert any(f"link {middle}-{destination} is down" in line for line in screen)
+
+
+def test_it_ends_when_its_reader_has_gone(routerd, start_lab):
+    start_lab("A-B")
+    with subprocess.Popen([*routerd.argv, "watch"], stdout=subprocess.PIPE) as watch:
+        assert b"converged" in watch.stdout.readline()
+    assert watch.returncode == 0

@@ -41,6 +41,11 @@ class Containers:
         except (KeyError, RouterdError):
             return False
 
+    def require_tools(self) -> list[str]:
+        """Returns the Compose command."""
+        engine.require_engine()
+        return engine.compose_command()
+
     def start(
         self,
         name: str,
@@ -55,22 +60,34 @@ class Containers:
         from routerd.lab.docker.image import build_image
         from routerd.lab.docker.layout import plain_name
         from routerd.lab.docker.placement import place
+        from routerd.lab.preparation import links_gone
 
-        engine.require_engine()
-        compose = engine.compose_command()
+        compose = self.require_tools()
         with self._folder.locked(name):
             if self.is_running:
                 raise already_running(name)
             # Two homes may each have a lab of this name.
             digest = hashlib.sha256(bytes(self._folder.path)).hexdigest()[:6]
             own_project = f"routerd-{plain_name(name) or 'lab'}-{digest}"
-            project = self._folder.manifest().get("project", own_project)
-            _remove(project, volumes=fresh)
+            earlier = self._folder.manifest()
+            project = earlier.get("project", own_project)
+            # The stores are in volumes and cannot be read from here, so any link may be booked.
+            if not fresh and (gone := links_gone(earlier.get("topology"), topology.describe())):
+                raise InputError(
+                    f"the lab may have bookings on link {gone[0]['id']!r}, which this topology "
+                    "lacks; discard them with --fresh, or pick another name with --lab NAME"
+                )
+            _remove(project, volumes=False)
             layout = place(topology, self._subnet, self._port)
             build_image(progress)
+            if fresh:
+                _remove(project, volumes=True)
             file = self._folder.path / "docker-compose.yml"
             write_atomically(file, compose_text(layout, name, context=None))
-            self._folder.write_manifest({"kind": self.kind, "name": name, "project": project})
+            kept = {"topology": earlier["topology"]} if "topology" in earlier and not fresh else {}
+            self._folder.write_manifest(
+                {"kind": self.kind, "name": name, "project": project} | kept
+            )
             try:
                 progress(f"starting {len(layout.services) + 1} containers")
                 arguments = "--project-name", project, "--file", str(file), "up", "--detach"

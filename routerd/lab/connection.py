@@ -1,0 +1,117 @@
+"""One run of a lab as seen from outside: its routers' sockets, its status, and its audit."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from routerd.client.blocking import BlockingClient
+from routerd.lab.directory import Directory
+from routerd.lab.folder import LabFolder
+from routerd.lab.observer import Observer, Survey
+from routerd.lab.runners import Runner
+from routerd.model.errors import NotConvergedError, UnreachableError
+
+Json = dict[str, Any]
+
+TIMEOUT_SECONDS = 60
+_COUNTERS = "busy", "slots", "messages", "table_changes", "changed_at"
+
+
+class Connection:
+    def __init__(self, name: str, folder: LabFolder, runner: Runner) -> None:
+        if not runner.is_running:
+            raise UnreachableError(f"lab {name!r} is not running; start it with `routerd up`")
+        self._manifest = folder.manifest()
+        if "routers" not in self._manifest:
+            raise UnreachableError(f"lab {name!r} is still starting")
+        self._folder = folder
+        self.runner = runner
+        self.token = folder.token()
+        self.directory = Directory(self._manifest)
+        self.observer = Observer(
+            self.directory.addresses, self.directory.links, self.token, lambda: runner.is_running
+        )
+
+    def address(self, router: str) -> Json:
+        return self.directory.addresses[self.directory.router(router)]
+
+    def at(self, router: str, action: Callable[[BlockingClient], Any]) -> Any:
+        try:
+            with BlockingClient(**self.address(router), token=self.token) as client:
+                return action(client)
+        except UnreachableError as error:
+            raise UnreachableError(f"{router} is not running, or stopped: {error}") from None
+
+    def missing_from(self, survey: Survey) -> list[str]:
+        return [name for name in self.directory.addresses if name not in survey.statuses]
+
+    def rest(
+        self,
+        timeout: float,
+        *,
+        whole: bool = False,
+        progress: Callable[[str], None] = lambda _: None,
+    ) -> Survey:
+        rested, survey = self.observer.await_rest(timeout, whole=whole, progress=progress)
+        if not rested:
+            lost = [f"{name} is not running" for name in self.missing_from(survey) if whole]
+            raise _not_converged(lost or survey.obstacles(), timeout)
+        return survey
+
+    def check(self, timeout: float) -> Json:
+        from routerd.sim.audit import Audit
+
+        try:
+            dumps = self._dumps_at_rest(timeout)
+            problems = Audit(dumps).problems()
+        except NotConvergedError as error:
+            dumps, problems = {}, [str(error)]
+        bookings = sum(len(dump["bookings"]) for dump in dumps.values())
+        return {
+            "ok": not problems,
+            "problems": problems,
+            "routers": len(dumps),
+            "bookings": bookings,
+        }
+
+    def status(self, converged: bool, survey: Survey) -> Json:
+        return {
+            "name": self._manifest["name"],
+            "kind": self.runner.kind,
+            "converged": converged,
+            "token_file": str(self._folder.token_file),
+            "folder": str(self._folder.path),
+            "supervisor_pid": self._manifest.get("supervisor", {}).get("pid"),
+            "project": self._manifest.get("project"),
+            "routers": {
+                name: address | self._router_status(name, survey.statuses.get(name, {}))
+                for name, address in self.directory.addresses.items()
+            },
+            "links": survey.links,
+            "obstacles": [] if converged else survey.obstacles(),
+        }
+
+    def _router_status(self, name: str, status: Json) -> Json:
+        return {
+            "running": bool(status),
+            # A container's own pid is 1, which a script on the host must not be handed.
+            "pid": status.get("pid") if "supervisor" in self._manifest else None,
+            "container": self._manifest.get("containers", {}).get(name),
+            **{key: status.get(key) for key in _COUNTERS},
+        }
+
+    def _dumps_at_rest(self, timeout: float) -> dict[str, Json]:
+        """They describe one state of the network only if nothing moved while they were taken."""
+        deadline = time.monotonic() + timeout
+        while True:
+            before = self.rest(max(deadline - time.monotonic(), 0))
+            dumps = self.observer.ask_all("dump", only=before.statuses)
+            if self.observer.survey().counts() == before.counts():
+                return dumps
+            if time.monotonic() > deadline:
+                raise _not_converged(["it keeps changing"], timeout)
+
+
+def _not_converged(obstacles: list[str], timeout: float) -> NotConvergedError:
+    lines = obstacles[:20] + [f"and {len(obstacles) - 20} more"] * (len(obstacles) > 20)
+    return NotConvergedError("\n  ".join([f"the lab did not converge in {timeout:.3g} s:", *lines]))

@@ -1,0 +1,75 @@
+"""Changes to a running lab's links and routers, each measured until the lab is at rest again."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from routerd.client.blocking import BlockingClient
+from routerd.lab.connection import TIMEOUT_SECONDS, Connection
+from routerd.lab.observer import STATUS_SECONDS, Survey
+from routerd.model.errors import InputError, RequestError, UnreachableError
+
+Json = dict[str, Any]
+
+
+def cut_link(lab: Connection, link: Json, state: str, *, wait: bool) -> Json:
+    def change() -> None:
+        ends = link["endpoints"]
+        lab.observer.ask_all("cut_link", STATUS_SECONDS, ends, link=link["id"], state=state)
+        lab.runner.note_cut(link["id"], state)
+
+    result = {"link": link["id"]} | _measure(lab, change, wait)
+    if state == "up" and result["converged"]:
+        # Its network may really be disconnected, which no router can undo.
+        result["obstacles"] = lab.observer.survey().missing_adjacencies(link["id"])
+        result["converged"] = not result["obstacles"]
+    return result
+
+
+def set_link(lab: Connection, link: Json, values: Json, *, wait: bool) -> Json:
+    if all(value is None for value in values.values()):
+        raise InputError("name something to change: bandwidth, delay, cost or loss")
+    near, far = link["endpoints"]
+
+    def set_at(router: str, values: Json) -> None:
+        lab.at(router, lambda client: client.call("set_link", link=link["id"], **values))
+
+    def change() -> None:
+        old = lab.at(near, BlockingClient.status)["links"][link["id"]]
+        set_at(near, values)
+        try:
+            set_at(far, values)
+        except (RequestError, UnreachableError):
+            set_at(near, {key: old[key] for key in values})
+            raise
+
+    return {"link": link["id"]} | _measure(lab, change, wait)
+
+
+def change_router(lab: Connection, name: str, action: Callable[[str], None], *, wait: bool) -> Json:
+    name = lab.directory.router(name)
+    return {"router": name} | _measure(lab, partial(action, name), wait)
+
+
+def _measure(lab: Connection, change: Callable[[], None], wait: bool) -> Json:
+    before, began = lab.observer.survey(), time.time()
+    change()
+    if not wait:
+        return {"converged": False, "time": began, "seconds": None, "messages": None}
+    rested, after = lab.observer.await_rest(TIMEOUT_SECONDS)
+    outcome = {"converged": rested, "time": began, "obstacles": [] if rested else after.obstacles()}
+    return outcome | _effect(before, after, began)
+
+
+def _effect(before: Survey, after: Survey, began: float) -> Json:
+    """What a change made at the wall time `began` has cost, from the routers' own stamps."""
+    totals = dict.fromkeys(("messages", "moved", "broken", "restored"), 0)
+    for name, status in after.statuses.items():
+        earlier = before.statuses.get(name)
+        for sign, counted in ((1, status), (-1, earlier)):
+            if counted and counted["pid"] == status["pid"]:
+                for key, count in ({"messages": counted["messages"]} | counted["repairs"]).items():
+                    totals[key] += sign * count
+    last_change = max((status["changed_at"] for status in after.statuses.values()), default=0)
+    return {"seconds": round(max(last_change - began, 0), 6), **totals}

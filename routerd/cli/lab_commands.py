@@ -46,10 +46,11 @@ def progress_line() -> Iterator[Callable[[str], None]]:
 
     def report(message: str) -> None:
         nonlocal last, step
+        without_counts = re.sub(r"[\d,]+|s\b", "", message)
         if sys.stderr.isatty():
             write(f"\r{message}\x1b[K")
-        elif time.monotonic() >= last + 1 or step != re.sub(r"[\d,]+|s\b", "", message):
-            last, step = time.monotonic(), re.sub(r"[\d,]+|s\b", "", message)
+        elif time.monotonic() >= last + 1 or step != without_counts:
+            last, step = time.monotonic(), without_counts
             write(f"{message}\n")
 
     try:

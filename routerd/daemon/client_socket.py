@@ -1,7 +1,6 @@
 """One client's connection: its token, its requests, and its subscription."""
 
 import asyncio
-import hmac
 import time
 from collections import deque
 from collections.abc import Callable
@@ -112,7 +111,7 @@ class ClientConnection(asyncio.Protocol):
                 self._authorize(requests.parse_params(requests.Auth, params).token)
                 respond(True)
             elif not self._authorized:
-                raise RequestError("unauthorized", "call auth with the lab's token first")
+                raise rpc.no_token_yet()
             elif method == "subscribe":
                 wanted = requests.parse_params(requests.EventFilter, params)
                 self._event_types = list(wanted.types or requests.EVENT_TYPES)
@@ -123,8 +122,7 @@ class ClientConnection(asyncio.Protocol):
             respond(error)
 
     def _authorize(self, token: str) -> None:
-        if not hmac.compare_digest(token.encode(), self._token.encode()):
-            raise RequestError("unauthorized", "that is not this lab's token")
+        rpc.check_token(token, self._token)
         self._authorized = True
         self._auth_timer.cancel()
 

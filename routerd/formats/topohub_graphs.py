@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from routerd.model.errors import InputError, suggestion
+from routerd.model.fields import unused_name
 from routerd.model.topology import Topology
 
 GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
@@ -50,10 +51,6 @@ def _router_names(nodes: list[dict[str, Any]]) -> dict[Any, str]:
     taken: set[str] = set()
     for node in nodes:
         stem = " ".join(str(node.get("name") or "").split()) or str(node["id"])
-        name, number = stem, 1
-        while name in taken:
-            number += 1
-            name = f"{stem}-{number}"
-        names[node["id"]] = name
+        name = names[node["id"]] = unused_name(stem, taken)
         taken.add(name)
     return names

@@ -37,7 +37,6 @@ def warm_up() -> None:
         simulation.call(name, "reserve", destination="C", bandwidth=6 * 10**9, duration=60)
     simulation.links["A-C"].cut()
     simulation.settle()
-    "host".encode("idna")
 
 
 class Children:

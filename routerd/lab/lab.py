@@ -64,11 +64,12 @@ class Lab:
         self._topology = topology
         self._fresh = fresh
         self._connection: Connection | None = None
-        self._routers: Runner = runner_of(self._folder)
-        if topology:
-            self._routers = (
-                Containers(self._folder, subnet, port) if docker else Processes(self._folder)
-            )
+        if topology is None:
+            self._routers: Runner = runner_of(self._folder)
+        elif docker:
+            self._routers = Containers(self._folder, subnet, port)
+        else:
+            self._routers = Processes(self._folder)
 
     def __enter__(self) -> Self:
         if self._topology:

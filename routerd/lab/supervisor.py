@@ -4,7 +4,6 @@
 answers MessagePack-RPC on a port of its own. It has no event loop, so that it can safely fork.
 """
 
-import hmac
 import json
 import os
 import resource
@@ -148,11 +147,10 @@ class Supervisor:
         try:
             match rpc.params_of(frame):
                 case "auth", {"token": str(token)}:
-                    if not hmac.compare_digest(token.encode(), self._token.encode()):
-                        raise RequestError("unauthorized", "that is not this lab's token")
+                    rpc.check_token(token, self._token)
                     self._authorized.add(caller)
                 case _ if caller not in self._authorized:
-                    raise RequestError("unauthorized", "call auth with the lab's token first")
+                    raise rpc.no_token_yet()
                 case "kill", {"router": str(name)} if name in self._links_of:
                     self._children.kill(name)
                 case "start", {"router": str(name)} if name in self._links_of:

@@ -5,7 +5,7 @@ refused; Python callers may pass an integer in the base unit.
 """
 
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Annotated, Any
 
 from pydantic import (
@@ -82,6 +82,15 @@ def first_problem(error: ValidationError) -> tuple[Place, str]:
 
 def format_place(place: Place) -> str:
     return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place).lstrip(".")
+
+
+def unused_name(stem: str, taken: Container[str]) -> str:
+    """`stem` itself, or else the first of `stem-2`, `stem-3` and so on that is not taken."""
+    name, number = stem, 1
+    while name in taken:
+        number += 1
+        name = f"{stem}-{number}"
+    return name
 
 
 def _check_name(name: str) -> str:

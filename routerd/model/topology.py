@@ -12,7 +12,14 @@ from routerd.model.config import (
     check_periods,
 )
 from routerd.model.errors import InputError, brief, suggestion
-from routerd.model.fields import MAX_NAME_LENGTH, Bandwidth, MisplacedError, Model, Name
+from routerd.model.fields import (
+    MAX_NAME_LENGTH,
+    Bandwidth,
+    MisplacedError,
+    Model,
+    Name,
+    unused_name,
+)
 from routerd.model.instants import parse_instant
 
 
@@ -113,11 +120,7 @@ class Topology(Model):
         ids = []
         for link in self.links:
             stem = "-".join(link.endpoints)[: MAX_NAME_LENGTH - 10]
-            made, number = stem, 1
-            while not link.id and made in taken:
-                number += 1
-                made = f"{stem}-{number}"
-            ids.append(link.id or made)
+            ids.append(link.id or unused_name(stem, taken))
             taken.add(ids[-1])
         return ids
 

@@ -1,5 +1,6 @@
 """The frames of MessagePack-RPC, for both ends of the client socket."""
 
+import hmac
 from collections.abc import Iterator
 from typing import Any
 
@@ -50,6 +51,15 @@ def params_of(request: list[Any]) -> tuple[str, dict[str, Any]]:
     if not isinstance(arguments, list) or len(arguments) != 1 or not isinstance(arguments[0], dict):
         raise RequestError("invalid", "params: expected an array that holds one map")
     return method, arguments[0]
+
+
+def check_token(given: str, token: str) -> None:
+    if not hmac.compare_digest(given.encode(), token.encode()):
+        raise RequestError("unauthorized", "that is not this lab's token")
+
+
+def no_token_yet() -> RequestError:
+    return RequestError("unauthorized", "call auth with the lab's token first")
 
 
 def unreachable(host: str, port: int, cause: Exception) -> UnreachableError:

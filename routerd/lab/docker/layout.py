@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv4Network
 
 from routerd.model.errors import InputError
+from routerd.model.fields import unused_name
 from routerd.model.topology import Topology
 
 DEFAULT_SUBNET = "10.213.0.0"
@@ -76,10 +77,6 @@ def _plain_names(names: Iterable[str], prefix: str) -> dict[str, str]:
         stem = (prefix + plain_name(name)).rstrip("-")
         if stem in _TAKEN or not stem[:1].isalpha():
             stem = f"router-{stem}".rstrip("-")
-        made, number = stem, 1
-        while made in used:
-            number += 1
-            made = f"{stem}-{number}"
-        plain[name] = made
-        used.add(made)
+        plain[name] = unused_name(stem, used)
+        used.add(plain[name])
     return plain

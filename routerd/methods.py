@@ -54,6 +54,7 @@ class Methods:
             "availability": (requests.ByDestination, self._availability),
             "routes": (requests.AnyDestination, self._routes),
             "calendar": (requests.Params, lambda _: self._calendar()),
+            "changes": (requests.Since, self._changes),
             "status": (requests.Params, lambda _: self.status()),
             "dump": (requests.Params, lambda _: self.dump()),
             "set_link": (requests.LinkUpdate, self._set_link),
@@ -184,17 +185,28 @@ class Methods:
         ]
         return {"ssm": slots, "dmr": paths, "hops": self._tables.distances.hops(destination)}
 
+    def _changes(self, wanted: requests.Since) -> list[Json]:
+        ssm = self._tables.ssm
+        return [
+            {"time": time, "table": table, "entries": entries}
+            | {"links": ssm.routes.turned(turn) if ssm and turn else {}}
+            for time, table, entries, turn in self._tables.activity.latest
+            if time >= wanted.since
+        ]
+
     def _check_remote(self, destination: str) -> None:
         if destination == self._runtime.name:
             raise RequestError("invalid", "destination: must be another router than the one asked")
 
     def _calendar(self) -> list[Json]:
+        now = self._runtime.second
         return [
             {
                 "link": link.id,
                 "neighbor": link.config.neighbor,
                 "up": link.up,
-                "free": list(map(_slot, self._ledger.free(link.id, self._runtime.second, FOREVER))),
+                "free": list(map(_slot, self._ledger.free(link.id, now, FOREVER))),
+                "capacity": list(map(_slot, link.config.capacity().steps(now))),
             }
             for link in self._neighbors.links.values()
         ]

@@ -27,7 +27,10 @@ from routerd.router import Router
 from routerd.runtime.io import Call, Heard, Input, Now, Output, Received, Spent, Storage
 
 SHUTDOWN_SECONDS = 2
-READING_METHODS = "status", "get", "bookings", "availability", "routes", "calendar", "dump", "trace"
+READING_METHODS = (
+    *("status", "get", "bookings", "availability", "routes", "calendar", "changes"),
+    *("dump", "trace"),
+)
 """All that a router whose store is unwritable may be asked."""
 
 log = logging.getLogger("routerd")
@@ -59,6 +62,7 @@ class Daemon:
         self._clients = Clients(claim_descriptors(len(config.links) * (MAX_HALF_OPEN + 3)))
         self._tickets = count()
         self._responders: dict[int, Respond] = {}
+        self._faulted_at = 0.0
         self._flush_planned = False
         self._timer: asyncio.TimerHandle | None = None
         self._stopping = False
@@ -155,11 +159,12 @@ class Daemon:
 
     def _submit(self, method: str, params: dict[str, Any], respond: Respond) -> None:
         """The shell answers for what the core cannot know: the process, and emulated cuts."""
+        if method in ("cut_link", "set_link", "drain_link"):
+            self._faulted_at = time.time()
         if method == "cut_link":
             wanted = requests.parse_params(requests.LinkState, params)
-            began = time.time()
             self._links[self._router.methods.link(wanted.link).id].set_state(wanted.state)
-            respond({"time": began})
+            respond({"time": self._faulted_at})
             return
         if method == "shutdown":
             respond(True)
@@ -179,7 +184,7 @@ class Daemon:
     def _respond_with_status(self, respond: Respond, status: Any) -> None:
         if isinstance(status, dict):
             status["pid"], status["storage"] = os.getpid(), self._disk.state.value
-            status["clients"] = self._clients.describe()
+            status["clients"], status["faulted_at"] = self._clients.describe(), self._faulted_at
             for link_id, link in self._links.items():
                 status["links"][link_id] |= {
                     "cut": link.is_cut,

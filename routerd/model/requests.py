@@ -156,6 +156,10 @@ class BookingFilter(AnyDestination):
     ) = None
 
 
+class Since(Params):
+    since: float = 0
+
+
 class Auth(Params):
     token: str
 

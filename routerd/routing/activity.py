@@ -1,10 +1,29 @@
-"""Counts the changes to a router's tables, and says when they begin and when they have settled."""
+"""Counts and lists the changes to a router's tables, and says when they begin and have settled."""
 
+from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
+from routerd.routing.loop_free import Integers
 from routerd.runtime.runtime import Runtime
 
 LOOK_SECONDS = 0.1
+KEPT_CHANGES = 200
+
+
+class Turn(NamedTuple):
+    """The destinations whose present next hop has changed, and the indexes of the links."""
+
+    columns: Integers
+    before: Integers
+    after: Integers
+
+
+class Change(NamedTuple):
+    time: float
+    table: str
+    entries: int
+    turn: Turn | None
 
 
 class Activity:
@@ -12,10 +31,12 @@ class Activity:
         self._runtime = runtime
         self._is_idle = is_idle
         self.changes = 0
+        self.latest: deque[Change] = deque(maxlen=KEPT_CHANGES)
 
-    def note_changes(self, count: int) -> None:
+    def note_changes(self, table: str, count: int, turn: Turn | None = None) -> None:
         self.changes += count
         self._runtime.changed_at = self._runtime.now.wall
+        self.latest.append(Change(self._runtime.now.wall, table, count, turn))
         if "activity" not in self._runtime.timers:
             self._runtime.publish("routing", converging=True)
             self._runtime.later("activity", LOOK_SECONDS, self._look)

@@ -97,7 +97,7 @@ class LinkState:
 
     def _adopt(self, advert: Advert, but_not: Adjacency | None) -> None:
         self._adverts[advert.origin] = advert
-        self._activity.note_changes(1)
+        self._activity.note_changes("link-state", 1)
         for link in self._neighbors.up_links():
             if link is not but_not:
                 self._neighbors.send(link.id, advert)

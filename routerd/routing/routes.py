@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from routerd.model.spans import FOREVER, Span
+from routerd.routing.activity import Turn
 from routerd.routing.loop_free import NOBODY, UNREACHABLE, Integers
 from routerd.routing.slots import ACTIVE, DIRTY, OFFER, SUCCESSOR, SlotTable
 from routerd.routing.width import bandwidth_of
@@ -47,6 +48,14 @@ class Routes:
         edges[0], edges[-1] = start, end
         flips = edges[wide[1:] != wide[:-1]].tolist()
         return list(zip(flips[::2], flips[1::2], strict=True))
+
+    def turned(self, turn: Turn) -> dict[str, list[str | None]]:
+        """For each destination, the link before and the link after."""
+        names = list(self._columns)
+        return {
+            names[column]: [self._link_ids[before], self._link_ids[after]]
+            for column, before, after in zip(*(array.tolist() for array in turn), strict=True)
+        }
 
     def in_flux(self, start: int, end: int = FOREVER) -> bool:
         """Whether a slot in the span has yet to be decided, or awaits an acknowledgement."""

@@ -60,7 +60,7 @@ class Vectors:
         self._numbering.reset(link.index)
         self._untold.add(link.index)
         if not link.up and (self.state.successor == link.index).any():
-            self._activity.note_changes(1)
+            self._activity.note_changes("vectors", 1)
         loop_free.forget_link(self.state, link.index)
         self.distances.update(self.state)
         if self._dmr:
@@ -119,7 +119,7 @@ class Vectors:
         rebuilt = self._dmr.rebuild(self._dmr_successors()) if self._dmr else []
         self._send(decision, rebuilt)
         if changes or rebuilt:
-            self._activity.note_changes(changes + len(rebuilt))
+            self._activity.note_changes("vectors", changes + len(rebuilt))
         if changes:
             for listener in self.on_reachability:
                 listener()

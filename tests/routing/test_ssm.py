@@ -95,3 +95,17 @@ def test_a_booking_does_not_wait_for_throttled_tables():
     starts = [sim.call("A", "reserve", **request)["start"] - EPOCH for _ in range(3)]
     assert starts == [100, 200, 300]
     assert table(sim, "A", "C") == [(None, 10, "B")], "the table has yet to see any of them"
+
+
+def test_a_router_lists_the_next_hops_that_a_cut_changed():
+    sim = simulate("A-B", "B-C", "A-C")
+    since = sim.call("A", "status")["time"]
+    assert sim.call("A", "changes", since=since + 1) == []
+    sim.run_for(2)
+    sim.links["A-C"].cut()
+    sim.settle()
+    changes = sim.call("A", "changes", since=since + 1)
+    turns = [change["links"]["C"] for change in changes if "C" in change["links"]]
+    assert (turns[0][0], turns[-1][1]) == ("A-C", "A-B")
+    assert all("B" not in change["links"] for change in changes)
+    assert {change["table"] for change in changes} == {"ssm", "vectors"}

@@ -49,6 +49,16 @@ class Routes:
         flips = edges[wide[1:] != wide[:-1]].tolist()
         return list(zip(flips[::2], flips[1::2], strict=True))
 
+    def links_at(self, instant: int) -> Integers:
+        """The index of the link towards each destination's column, or NOBODY."""
+        values = self._table.values[self._table.rows[self._table.between(instant, FOREVER).start]]
+        return np.where(values[OFFER] < UNREACHABLE, values[SUCCESSOR], NOBODY)
+
+    def turn_from(self, before: Integers, instant: int) -> Turn | None:
+        after = self.links_at(instant)
+        columns = (before != after).nonzero()[0]
+        return Turn(columns, before[columns], after[columns]) if len(columns) else None
+
     def turned(self, turn: Turn) -> dict[str, list[str | None]]:
         """For each destination, the link before and the link after."""
         names = list(self._columns)

@@ -12,10 +12,10 @@ import numpy as np
 from routerd.model.spans import FOREVER, Span, union
 from routerd.model.timeline import Free
 from routerd.routing import loop_free, width
-from routerd.routing.activity import Activity, Turn
+from routerd.routing.activity import Activity
 from routerd.routing.budget import Budget
 from routerd.routing.exchange import Exchange
-from routerd.routing.loop_free import NOBODY, UNREACHABLE, Instances, Integers
+from routerd.routing.loop_free import UNREACHABLE, Integers
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.routes import Routes
 from routerd.routing.slots import ACTIVE, DIRTY, TOUCHED, SlotTable
@@ -62,9 +62,12 @@ class Ssm:
     def link_changed(self, link: Adjacency) -> None:
         self._up[link.index] = link.up
         self._exchange.reset(link)
+        before = self.routes.links_at(self._runtime.second)
         with self.table.editing(slice(None)) as (state, untold):
             loop_free.forget_link(state, link.index)
             untold[:, link.index] = (state.announced < UNREACHABLE) & link.up
+        if turn := self.routes.turn_from(before, self._runtime.second):
+            self._activity.note_changes("ssm", len(turn.columns), turn)
         self.table.marks[:, DIRTY] = True
         self._plan_wave(urgent=True)
 
@@ -117,7 +120,7 @@ class Ssm:
 
     def _decide(self, slots: Integers) -> None:
         table = self.table
-        rows = table.rows[slots]
+        rows, before = table.rows[slots], self.routes.links_at(self._runtime.second)
         with table.editing(rows) as (state, untold):
             offer, successor = state.offer.copy(), state.successor.copy()
             offers = width.extend(state.heard, table.link_distances[rows])
@@ -129,19 +132,8 @@ class Ssm:
         table.marks[rows, ACTIVE] = state.waiting.any(axis=(1, 2))
         changed = (offer != state.offer) | (successor != state.successor)
         if count := int(np.count_nonzero(changed)):
-            self._activity.note_changes("ssm", count, self._turn(slots, offer, successor, state))
-
-    def _turn(
-        self, slots: Integers, offer: Integers, successor: Integers, state: Instances
-    ) -> Turn | None:
-        """How the present slot's next hops differ from those of `offer` and `successor`."""
-        present = self.table.between(self._runtime.second, FOREVER).start
-        if (at := int(slots.searchsorted(present))) == len(slots) or slots[at] != present:
-            return None
-        before = np.where(offer[at] < UNREACHABLE, successor[at], NOBODY)
-        after = np.where(state.offer[at] < UNREACHABLE, state.successor[at], NOBODY)
-        columns = (before != after).nonzero()[0]
-        return Turn(columns, before[columns], after[columns]) if len(columns) else None
+            turn = self.routes.turn_from(before, self._runtime.second)
+            self._activity.note_changes("ssm", count, turn)
 
     def _plan_tidy(self) -> None:
         if "tidy" not in self._runtime.timers:

@@ -1,0 +1,154 @@
+"""Turns a file's bytes into text with plain line ends, however an editor saved it.
+
+What the file says of itself counts first: a byte-order mark, or an XML declaration. Only a code
+page leaves no mark. It is refused, or guessed and reported, as the caller chooses.
+"""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from routerd.model.errors import InputError, brief
+
+MAX_FILE_BYTES = 8 * 2**20
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel or Word file; save it as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"\xfd7zXZ": "compressed with xz; unpack it",
+    b"%PDF-": "a PDF, not a text file",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+_DECLARATION = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
+_UTF8_LETTER = re.compile(rb"[\xc3-\xc5\xd0\xd1][\x80-\xbf]|[\xe2-\xe9][\x80-\xbf]{2}")
+# Other alphabets come out of Windows-1252 as runs of accents, or as signs inside words.
+_NOT_WESTERN = re.compile(
+    r"[^\0-\x7f]{4}|[A-Za-z\xc0-\xff][\xa1-\xa9\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf\u2020-\u2030]"
+    r"[A-Za-z\xc0-\xff]|[\xa3\xa5\xaf\u0178\u0192][a-z\xe0-\xff]|[a-z][\u0152\u0160\u017d\u0178]"
+)
+
+
+class Decoded(NamedTuple):
+    text: str
+    guess: str | None = None
+    """What to tell the user, if the encoding had to be guessed."""
+
+
+def read_file(
+    path: Path, encoding: str | None = None, *, max_bytes: int = MAX_FILE_BYTES
+) -> Decoded:
+    """For commands that have `--encoding`, and that show the user `guess`."""
+    return decode(read_bytes(path, max_bytes), path, encoding)
+
+
+def read_text(path: Path) -> str:
+    """For files in which nothing may be guessed, such as configs and tokens."""
+    return decode(read_bytes(path), path, may_guess=False).text
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} cannot be the name of a file") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB")
+    return data
+
+
+def decode(
+    data: bytes, path: Path, encoding: str | None = None, *, may_guess: bool = True
+) -> Decoded:
+    """The path is only what errors call the data. A byte-order mark outranks `encoding`."""
+    for start, kind in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: this is {kind}")
+    encoding = encoding and check_encoding(encoding)
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if known := marked or encoding or _wide_encoding(data) or _declared_encoding(data):
+        text, guess = _strictly(data, known, path), None
+    else:
+        text, guess = _unmarked(data, path, may_guess)
+    if "\0" in text:
+        raise InputError(f"{path}:1: this is not UTF-8 text; save the file as UTF-8")
+    return Decoded(_tidy(text), guess)
+
+
+def check_encoding(name: str) -> str:
+    try:
+        b"test".decode(name, "ignore")
+    except (LookupError, ValueError):
+        examples = "utf-8, windows-1250 or shift-jis"
+        raise InputError(f"expected an encoding such as {examples}, not {brief(name)}") from None
+    return name
+
+
+def _tidy(text: str) -> str:
+    """A line end that was converted twice has two returns, and DOS ends a file with Ctrl-Z."""
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """Without a mark, UTF-16 and UTF-32 show in the zero bytes of the first ASCII letters."""
+    return {
+        (True, False, True, False): "utf-16-le",
+        (False, True, False, True): "utf-16-be",
+        (True, False, False, False): "utf-32-le",
+        (False, False, False, True): "utf-32-be",
+    }.get(tuple(map(bool, data[:4])))  # type: ignore[arg-type]
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    """An editor that saves as UTF-8 leaves the declaration as it was, so valid UTF-8 wins."""
+    if not (declared := _DECLARATION.match(data)) or declared[1].lower().startswith(b"utf"):
+        return None
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        try:
+            return check_encoding(declared[1].decode())
+        except InputError:
+            return None
+    return None
+
+
+def _strictly(data: bytes, encoding: str, path: Path) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = _tidy(data[: error.start].decode(encoding, "replace")).count("\n") + 1
+        is_cut = error.end == len(data) and re.search("truncated|end of data", error.reason)
+        problem = "ends in the middle of a character" if is_cut else f"is not {encoding} text"
+        raise InputError(f"{path}:{line}: the file {problem}") from None
+    except UnicodeError:
+        raise InputError(f"{path}:1: the file is not {encoding} text") from None
+
+
+def _unmarked(data: bytes, path: Path, may_guess: bool) -> Decoded:
+    try:
+        return Decoded(data.decode())
+    except UnicodeDecodeError as error:
+        start = error.start
+    line = _tidy(data[:start].decode()).count("\n") + 1
+    problem = f"{path}:{line}: this is not UTF-8 text; save the file as UTF-8"
+    if not may_guess:
+        raise InputError(problem)
+    text = data.decode("cp1252", "replace")
+    if "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_LETTER.search(data):
+        raise InputError(f"{problem}, or name its code page, as in --encoding windows-1250")
+    before = re.split(r"\W", text[max(start - 20, 0) : start])[-1]
+    word = before + text[start] + re.split(r"\W", text[start + 1 : start + 20])[0]
+    return Decoded(text, f"not UTF-8, so read as Windows-1252: line {line} has {word!r}")

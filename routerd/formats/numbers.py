@@ -1,0 +1,50 @@
+"""Numbers as spreadsheets spell them: with decimal commas, and with digits in groups."""
+
+import re
+from collections.abc import Iterable
+
+from routerd.model.errors import InputError, brief
+
+_SPACES = " '\u2019\xa0\u2009\u202f"
+_LEADING = re.compile(rf"([+-]?)([.,]?[0-9](?:[0-9.,]|[{_SPACES}](?=[0-9]{{3}}))*)(.*)", re.S)
+_SPELLINGS = {
+    mark: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+"
+        rf"|[1-9][0-9]?(?:{re.escape(group)}[0-9]{{2}})+{re.escape(group)}[0-9]{{3}})"
+        rf"(?:{re.escape(mark)}[0-9]*)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells give away. `2,5` does, and `1,234` does not."""
+    marks: set[str] = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and (match := _LEADING.fullmatch(cell)):
+            readings = _readings(match[2])
+            marks |= readings.keys() if len(readings) == 1 else set()
+    return marks
+
+
+def plain_number(cell: str, mark: str | None) -> str:
+    """The cell with its leading number as Python spells it: `1.250,5 km` gives `1250.5 km`.
+
+    `mark` settles a number that reads both ways. Text that is no number comes back as it is.
+    """
+    match = _LEADING.fullmatch(cell.replace("\u2212", "-"))
+    if not match or not (readings := _readings(match[2])):
+        return cell
+    if len(values := set(readings.values())) > 1 and not mark:
+        either = " or ".join(sorted(values, key=float))
+        raise InputError(f"{brief(cell)} may mean {either}; give --decimal point or comma")
+    digits = readings.get(mark or "") or values.pop()
+    return f"{match[1].strip('+')}{digits}{match[3]}"
+
+
+def _readings(digits: str) -> dict[str, str]:
+    return {
+        mark: re.sub(rf"[^0-9{mark}]", "", digits).replace(",", ".")
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(digits)
+    }

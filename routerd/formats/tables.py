@@ -1,0 +1,254 @@
+"""CSV as people and their spreadsheets save it, for any set of wanted columns.
+
+The header is the first row that names every required column, under whichever delimiter makes it
+so. That one rule finds the delimiter and passes over a title.
+"""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from routerd.formats.numbers import decimal_marks, plain_number
+from routerd.model.errors import InputError, brief
+
+MAX_ROWS_ABOVE_HEADER = 50
+
+_DELIMITERS = ",;\t| "
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.I)
+_UNIT_IN_BRACKETS = re.compile(r"(.*?)[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]][\s:*]*", re.S)
+_UNIT_AT_END = re.compile(
+    r"(.*?)(?:[\s_]in)?(?:[\s_,/-]+|(?<=[a-z])(?=[A-Z]))"
+    r"((?i:[kmgt]?(?:bps|(?:b|bits?|bytes?)[/_]s)|[kmgt]bits?|[mun\u00b5\u03bc]s|[mu]?secs?|s"
+    r"|(?:milli|micro)?seconds|mins?|minutes|h|hours|days|km|m|mi|miles|%|percent|pct|utc))",
+    re.S,
+)
+_FORMULA_START = tuple("=+-@")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+class Column(NamedTuple):
+    """Headings match its name or an alias, whatever their case, spaces and punctuation."""
+
+    name: str
+    aliases: Sequence[str] = ()
+    required: bool = False
+    numeric: bool = False
+    """Its cells are numbers, with or without a unit, and may have decimal commas."""
+
+
+class Heading(NamedTuple):
+    position: int
+    text: str
+    unit: str | None = None
+
+
+class Row(NamedTuple):
+    line: int
+    cells: dict[str, str]
+    """By the column's own name, trimmed. Empty cells are left out."""
+
+
+class NoHeaderError(InputError):
+    """No row names the required columns, so this may not be a table at all."""
+
+
+class Table:
+    """`rows` has the data, `headings` the wanted columns that exist, and `ignored` the others."""
+
+    def __init__(
+        self,
+        text: str,
+        path: Path,
+        columns: Sequence[Column],
+        *,
+        decimal: str | None = None,
+        positional: Sequence[str] = (),
+    ) -> None:
+        """`decimal` is "." or ",". A table with no header has the columns in `positional`."""
+        self.path = path
+        self._columns = columns
+        self._names = {key_of(a): c.name for c in columns for a in (*c.aliases, c.name)}
+        delimiters = _DELIMITERS
+        if declared := _SEP_LINE.match(text):
+            delimiters, text = declared[1], text[declared.end() - 1 :]
+        self._text = text
+        try:
+            self.delimiter, self.header_line, header = self._find_header(delimiters)
+        except NoHeaderError:
+            if not positional:
+                raise
+            self.delimiter, width = self._find_grid(delimiters)
+            self.header_line, header = 0, [*positional, *[""] * width][:width]
+        self.headings, self.ignored = self._match(header)
+        self.rows = list(self._read_rows(header))
+        self._marks = self._decimal_marks(decimal)
+
+    def value(self, row: Row, column: str) -> str | None:
+        """The cell, or None if it is empty.
+
+        In a numeric column the number is spelled plainly, and a bare one gets its heading's
+        unit: `2,5` under `Rate (Gbps)` gives `2.5 Gbps`.
+        """
+        cell = row.cells.get(column)
+        if cell is None or column not in self._marks:
+            return cell
+        try:
+            cell = plain_number(cell, self._marks[column])
+        except InputError as error:
+            raise self.error(row, column, str(error)) from None
+        unit = self.headings[column].unit
+        return f"{cell} {unit}" if unit and cell[-1] in "0123456789." else cell
+
+    def error(self, row: Row, column: str | None, message: str) -> InputError:
+        heading = self.headings.get(column or "")
+        where = f"{heading.text if heading else column}: " if column else ""
+        return InputError(f"{self.path}:{row.line}: {where}{message}")
+
+    def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+        """Each row that holds something, with the line on which it starts."""
+        text = self._text.replace("\t", " ") if delimiter == " " else self._text
+        lines = map(_trim_line, io.StringIO(text))
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+        line = 1
+        try:
+            for record in reader:
+                if any(cells := [_unwrap(cell) for cell in record]):
+                    yield line, cells
+                line = reader.line_num + 1
+        except csv.Error as error:
+            problem = "a quote is never closed; the file may be cut short"
+            if "expected after" in str(error):
+                problem = "text follows a closing quote; double a quote that is part of a cell"
+            raise InputError(f"{self.path}:{line}: {problem}") from None
+
+    def _top(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+        with suppress(InputError):  # Under the wrong delimiter, quotes seem misplaced.
+            yield from islice(self._records(delimiter), MAX_ROWS_ABOVE_HEADER + 1)
+
+    def _find_header(self, delimiters: str) -> tuple[str, int, list[str]]:
+        required = [column.name for column in self._columns if column.required]
+        nearest: tuple[int, set[str]] = 1, set()
+        headers: list[tuple[str, int, list[str], int]] = []
+        for delimiter in delimiters:
+            if delimiter == " " and (headers or len(nearest[1]) > 1):
+                break  # A title in plain words is no header.
+            for line, cells in self._top(delimiter):
+                found = {name for cell in cells if (name := self._heading(cell)[0])}
+                if found and found.issuperset(required):
+                    is_remark = delimiter == " " and cells[0] in ("#", "%")
+                    cells = cells[is_remark:]
+                    headers.append((delimiter, line, cells, len(found)))
+                    break
+                nearest = max(nearest, (line, found), key=lambda entry: len(entry[1]))
+        if headers:
+            return max(headers, key=lambda header: header[3])[:3]
+        line, found = nearest
+        missing = ", ".join(name for name in required if name not in found)
+        problem = "the header lacks" if found else "expected a header row with"
+        raise NoHeaderError(f"{self.path}:{line}: {problem} these columns: {missing}")
+
+    def _find_grid(self, delimiters: str) -> tuple[str, int]:
+        """The delimiter that gives the top rows all the same width, and that width."""
+        for delimiter in sorted(delimiters, key=lambda mark: (mark == " ", mark == ",")):
+            widths = {len(cells) for _, cells in self._top(delimiter) if not _is_comment(cells)}
+            if len(widths) == 1 and (width := widths.pop()) > 1:
+                return delimiter, width
+        raise NoHeaderError(f"{self.path}:1: expected a header row, or rows of equal length")
+
+    def _heading(self, text: str) -> tuple[str | None, str | None]:
+        """The column that a heading names, and its unit."""
+        if len(text) > 200:
+            return None, None
+        stem, unit = split_unit(text)
+        if unit and key_of(stem) in self._names:
+            return self._names[key_of(stem)], unit
+        return self._names.get(key_of(text)), None
+
+    def _match(self, header: list[str]) -> tuple[dict[str, Heading], list[str]]:
+        headings: dict[str, Heading] = {}
+        ignored = []
+        for position, text in enumerate(header):
+            name, unit = self._heading(text)
+            if name in headings:
+                both = f"{brief(headings[name].text)} and {brief(text)}"
+                raise InputError(f"{self.path}:{self.header_line}: {both} both give the {name}")
+            if name:
+                headings[name] = Heading(position, text, unit)
+            elif text:
+                ignored.append(text)
+        return headings, ignored
+
+    def _read_rows(self, header: list[str]) -> Iterator[Row]:
+        last_line = self._text.count("\n") + 1
+        for line, cells in self._records(self.delimiter):
+            if line <= self.header_line or _is_comment(cells):
+                continue
+            if self.header_line and cells == header:
+                continue
+            if any(cells[len(header) :]):
+                hint = f"put quotes around a cell that holds {self.delimiter!r}"
+                counts = f"{len(cells)} cells in a table of {len(header)} columns"
+                raise InputError(f"{self.path}:{line}: {counts}; {hint}")
+            if line == last_line and any(header[len(cells) :]):
+                raise InputError(f"{self.path}:{line}: the file ends in the middle of a row")
+            cells += [""] * (len(header) - len(cells))
+            named = ((name, cells[heading.position]) for name, heading in self.headings.items())
+            yield Row(line, {name: cell for name, cell in named if cell})
+
+    def _decimal_marks(self, given: str | None) -> dict[str, str | None]:
+        """A column's own numbers say how to read `1.234`, or else those of the other columns."""
+        seen = {
+            column.name: decimal_marks(row.cells.get(column.name, "") for row in self.rows)
+            for column in self._columns
+            if column.numeric and column.name in self.headings
+        }
+        anywhere: set[str] = set().union(*seen.values())
+        marks: dict[str, str | None] = {}
+        for name, own in seen.items():
+            has_commas = any("," in row.cells.get(name, "") for row in self.rows)
+            usual = set() if self.delimiter == ";" or has_commas else {"."}
+            likely = own or anywhere or usual
+            marks[name] = given or (min(likely) if len(likely) == 1 else None)
+        return marks
+
+
+def key_of(heading: str) -> str:
+    """What is left to compare: `Max. Delay` and `max_delay` both give `maxdelay`."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).casefold()))
+
+
+def split_unit(heading: str) -> tuple[str, str | None]:
+    """Parts `Bandwidth (Mbps)`, `delay_ms` or `Length in km` into a name and a unit."""
+    match = _UNIT_IN_BRACKETS.fullmatch(heading) or _UNIT_AT_END.fullmatch(heading)
+    return (match[1].strip(), match[2].replace("_", "/") or None) if match else (heading, None)
+
+
+def as_text_cell(text: str) -> str:
+    """For writing: a spreadsheet must not run `=1+1`. Reading takes the apostrophe off again."""
+    return f"'{text}" if text.lstrip("'").lstrip().startswith(_FORMULA_START) else text
+
+
+def _unwrap(cell: str) -> str:
+    cell = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    if cell.startswith("'") and cell.lstrip("'").lstrip().startswith(_FORMULA_START):
+        return cell[1:]
+    is_excel_text = cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2
+    return cell[2:-1] if is_excel_text else cell
+
+
+def _trim_line(line: str) -> str:
+    """Spaces after a closing quote mean nothing, but a strict reader would refuse them."""
+    if '" ' in line:
+        line = re.sub(r'(?<=[^",;\t| ]") +(?=[,;\t|])', "", line)
+    return line.rstrip(" \n") + "\n"
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """`#1` may be a name, so a row of data needs more than the sign to be passed over."""
+    return cells[0].startswith("#") and (cells[0][1:2] in ("", " ", "#") or not any(cells[1:]))

@@ -28,6 +28,9 @@ class Calendar:
     def __iter__(self) -> Iterator[Claim]:
         return (claim for claims in self._claims.values() for claim in claims)
 
+    def claims_of(self, booking: str) -> list[Claim]:
+        return list(self._claims.get(booking, ()))
+
     def displacing(self, priority: int) -> "Calendar":
         """As it would be without the claims of this priority or a weaker one. Only for reading."""
         if priority == NO_PRIORITY:

@@ -38,6 +38,8 @@ class Ledger:
         self._tentative_claims: dict[Version, list[Claim]] = {}
         self.on_change: list[Listener] = []
         self.on_freed: list[Listener] = []
+        self.on_removed: list[Callable[[Claim], None]] = []
+        self.on_released: list[Callable[[Version], None]] = []
         self._restore(stored)
 
     @property
@@ -108,6 +110,8 @@ class Ledger:
         for claim in self.firm_claims(version):
             self.remove_firm(claim)
             self.tell_freed(claim.link, claim.start, claim.end)
+        for listener in self.on_released:
+            listener(version)
 
     def resize(self, link: LinkConfig) -> None:
         """Gives a link the capacity that `link` describes. The caller must see that it suffices."""
@@ -132,6 +136,8 @@ class Ledger:
         self._runtime.alarms.cancel(claim)
         self._runtime.erase(claim)
         _tell(self.on_change, claim.link, claim.start, claim.end)
+        for listener in self.on_removed:
+            listener(claim)
 
     def tell_freed(self, link_id: str, start: int, end: int) -> None:
         _tell(self.on_freed, link_id, start, end)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from routerd.model.records import Record, RecordKey
-from routerd.wire.messages import Hello, Message, Packet
+from routerd.wire.messages import Datagram, Hello, Message
 
 
 class Now(NamedTuple):
@@ -41,7 +41,7 @@ class Received(NamedTuple):
 class Arrived(NamedTuple):
     link: str
     session: int
-    packet: Packet
+    packet: Datagram
 
 
 class Call(NamedTuple):
@@ -74,7 +74,7 @@ class Output:
     writes: dict[RecordKey, Record | None] = field(default_factory=dict)
     hang_ups: list[tuple[str, int]] = field(default_factory=list)
     hellos: list[tuple[str, Hello]] = field(default_factory=list)
-    packets: list[tuple[str, int, Packet]] = field(default_factory=list)
+    packets: list[tuple[str, int, Datagram]] = field(default_factory=list)
     """Each with its link, and the session that it may travel in."""
     messages: dict[str, list[Message]] = field(default_factory=dict)
     answers: list[tuple[int, Any]] = field(default_factory=list)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from routerd.model.config import LinkConfig
 from routerd.runtime.io import Arrived, Heard, Received, SessionDown, SessionUp
-from routerd.wire.messages import Hello, Message, Packet
+from routerd.wire.messages import Datagram, Hello, Message
 
 if TYPE_CHECKING:
     from routerd.sim.network import Simulation
@@ -80,7 +80,7 @@ class SimulatedLink:
         if self._lets_through(name):
             self._sim.feed(self._other(name), Heard(self.id, hello), poll=False)
 
-    def send_packet(self, name: str, session: int, packet: Packet) -> None:
+    def send_packet(self, name: str, session: int, packet: Datagram) -> None:
         if self._lets_through(name):
             arrive = partial(self._sim.feed, self._other(name), Arrived(self.id, session, packet))
             self._after(self._seconds_from(name, delayed=True), arrive)

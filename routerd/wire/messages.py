@@ -92,6 +92,9 @@ class Packet(NamedTuple):
     trail: Names
 
 
+Datagram = Packet
+
+
 class Demand(NamedTuple):
     """What a booking asks of every path that is to carry it."""
 

@@ -20,6 +20,7 @@ from routerd.cli import (
     sim_commands,
     topo_commands,
     trace_commands,
+    view_commands,
 )
 from routerd.cli.common import (
     BAD_INPUT,
@@ -79,6 +80,7 @@ app.add_typer(lab_commands.app)
 app.add_typer(reserve_commands.app)
 app.add_typer(booking_commands.app)
 app.add_typer(trace_commands.app)
+app.add_typer(view_commands.app)
 app.add_typer(path_commands.app)
 app.add_typer(experiment_commands.app)
 app.add_typer(sim_commands.app)

@@ -204,6 +204,10 @@ def headline(status: Json) -> str:
     )
 
 
+def web_view(status: Json) -> list[str]:
+    return [f"Web view: {status['dashboard']}"] if status["dashboard"] else []
+
+
 def status(status: Json) -> str:
     rows = [
         (
@@ -226,7 +230,7 @@ def status(status: Json) -> str:
             rows,
         ),
         link_rows(status["links"], "state"),
-        "\n".join([*_remarks(status), f"Token file: {status['token_file']}"]),
+        "\n".join([*_remarks(status), *web_view(status), f"Token file: {status['token_file']}"]),
     )
     return "\n\n".join(parts)
 

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from routerd.client.blocking import BlockingClient
+from routerd.lab import dashboard
 from routerd.lab.directory import Directory
+from routerd.lab.events import EventStream
 from routerd.lab.folder import LabFolder
-from routerd.lab.observer import Observer, Survey
+from routerd.lab.observer import STATUS_SECONDS, Observer, Survey
 from routerd.lab.runners import Runner
 from routerd.model.errors import NotConvergedError, UnreachableError
 
@@ -42,6 +44,13 @@ class Connection:
         except UnreachableError as error:
             raise UnreachableError(f"{router} is not running, or stopped: {error}") from None
 
+    def events(self) -> EventStream:
+        clients = {
+            name: BlockingClient(**address, token=self.token, timeout=STATUS_SECONDS)
+            for name, address in self.directory.addresses.items()
+        }
+        return EventStream(clients, lambda: self.runner.is_running)
+
     def missing_from(self, survey: Survey) -> list[str]:
         return [name for name in self.directory.addresses if name not in survey.statuses]
 
@@ -75,10 +84,13 @@ class Connection:
         }
 
     def status(self, converged: bool, survey: Survey) -> Json:
+        port = self._manifest.get("web_port")
         return {
             "name": self._manifest["name"],
             "kind": self.runner.kind,
             "converged": converged,
+            "dashboard": port and dashboard.address(port, self.token),
+            "metrics": port and f"http://127.0.0.1:{port}/metrics",
             "token_file": str(self._folder.token_file),
             "folder": str(self._folder.path),
             "supervisor_pid": self._manifest.get("supervisor", {}).get("pid"),

@@ -73,10 +73,10 @@ def _measure(lab: Connection, change: Callable[[], None], wait: bool) -> Json:
         return {"converged": False, "time": began, "seconds": None, "messages": None}
     rested, after = lab.observer.await_rest(TIMEOUT_SECONDS)
     outcome = {"converged": rested, "time": began, "obstacles": [] if rested else after.obstacles()}
-    return outcome | _effect(before, after, began)
+    return outcome | effect_of(before, after, began)
 
 
-def _effect(before: Survey, after: Survey, began: float) -> Json:
+def effect_of(before: Survey, after: Survey, began: float) -> Json:
     """What a change made at the wall time `began` has cost, from the routers' own stamps."""
     totals = dict.fromkeys(("messages", *_REPAIRS), 0)
     for name, status in after.statuses.items():

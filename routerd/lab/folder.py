@@ -60,12 +60,17 @@ class LabFolder:
         self.token_file = path / "token"
         self.topology_file = path / "topology.json"
         self.log_file = path / "supervisor.log"
+        self.port_file = path / "web-port"
         self._manifest_file = path / "lab.json"
         self._lock_file = path / "lock"
 
     @classmethod
     def named(cls, name: str, home: Path) -> "LabFolder":
         return cls(home / "labs" / file_name(name))
+
+    @property
+    def home(self) -> Path:
+        return self.path.parent.parent
 
     def router_folder(self, name: str) -> Path:
         return self.path / "routers" / file_name(name)

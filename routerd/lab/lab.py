@@ -116,6 +116,10 @@ class Lab:
     def is_running(self) -> bool:
         return self._routers.is_running
 
+    @property
+    def folder(self) -> LabFolder:
+        return self._folder
+
     def status(self) -> Json:
         return self._run.status(*self._run.observer.await_rest(timeout=0))
 
@@ -199,6 +203,12 @@ class Lab:
         far = None if destination is None else self._run.directory.router(destination)
         return dict(self._run.at(router, lambda client: client.routes(far)))
 
+    def routes_to(self, destination: str) -> dict[str, Json]:
+        """Every other running router's tables for one destination."""
+        far = self._run.directory.router(destination)
+        others = [name for name in self._run.directory.addresses if name != far]
+        return self._run.observer.ask_all("routes", STATUS_SECONDS, others, destination=far)
+
     def link_down(
         self, a: str, b: str | None = None, *, silent: bool = False, wait: bool = True
     ) -> Json:
@@ -261,9 +271,7 @@ class Lab:
 
     def events(self) -> EventStream:
         """Subscribes to every router. Close the stream, or use it in a `with`."""
-        names = self._run.directory.addresses
-        clients = {name: self.blocking_client(name, timeout=STATUS_SECONDS) for name in names}
-        return EventStream(clients, lambda: self.is_running)
+        return self._run.events()
 
     def check(self, timeout: float = TIMEOUT_SECONDS) -> Json:
         """Holds every table and calendar against a central computation, once the lab is at rest."""

@@ -129,6 +129,14 @@ class Observer:
             raise UnreachableError("the lab has stopped")
         return Survey(self._links, statuses, failed_since)
 
+    def look(self, failed_since: float, *, whole: bool = False) -> tuple[bool, Survey]:
+        """Whether the lab is at rest, and the last look at it."""
+        first = self.survey(failed_since)
+        if not first.is_quiet or (whole and len(first.statuses) < len(self._clients)):
+            return False, first
+        second = self.survey(failed_since)
+        return second.is_quiet and second.counts() == first.counts(), second
+
     def await_rest(
         self,
         timeout: float,
@@ -145,14 +153,10 @@ class Observer:
         deadline = time.monotonic() + timeout
         while True:
             began = time.monotonic()
-            first = self.survey(failed_since)
-            progress(first.summary())
-            if first.is_quiet and (len(first.statuses) == len(self._clients) or not whole):
-                second = self.survey(failed_since)
-                if second.is_quiet and second.counts() == first.counts():
-                    return True, second
-            if time.monotonic() >= deadline:
-                return False, first
+            rests, survey = self.look(failed_since, whole=whole)
+            progress(survey.summary())
+            if rests or time.monotonic() >= deadline:
+                return rests, survey
             # Looking takes the routers' CPU too, so most of the time is left to them.
             time.sleep(min(max(LEAST_PAUSE_SECONDS, 8 * (time.monotonic() - began)), 0.25))
 

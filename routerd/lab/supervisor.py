@@ -19,6 +19,7 @@ from typing import Any
 
 from routerd.formats.config_file import config_text, load_config
 from routerd.formats.documents import Document
+from routerd.lab import dashboard
 from routerd.lab.children import Children, warm_up
 from routerd.lab.configs import local_configs
 from routerd.lab.folder import LabFolder
@@ -39,6 +40,7 @@ class Supervisor:
         self._token = folder.token()
         self._children = Children(lock)
         self._selector = selectors.PollSelector()
+        self._dashboard = dashboard.Dashboard(folder, dashboard.listen(folder), lock)
         self._placeholders: list[socket.socket] = []
         self._links_of: dict[str, list[str]] = {}
         self._cuts: dict[str, str] = {}
@@ -82,7 +84,9 @@ class Supervisor:
             "pid": os.getpid(),
         }
         manifest["routers"] = {name: config.client._asdict() for name, config in configs.items()}
+        manifest["web_port"] = self._dashboard.port
         self._folder.write_manifest(manifest)
+        self._await_visitor()
 
     def serve(self, *, owned: bool) -> None:
         """An `owned` lab ends with its owner, which holds the other end of standard input."""
@@ -93,6 +97,7 @@ class Supervisor:
                 key.data()
 
     def stop_lab(self) -> None:
+        self._dashboard.stop()
         self._children.reap()
         self._children.ask_all_to_stop()
         deadline = time.monotonic() + STOP_SECONDS
@@ -127,6 +132,16 @@ class Supervisor:
     def _on_signal(self) -> None:
         self._signals.recv(4096)
         self._children.reap()
+        self._await_visitor()
+
+    def _await_visitor(self) -> None:
+        listener = self._dashboard.listener
+        if not self._dashboard.is_running and listener not in self._selector.get_map():
+            self._selector.register(listener, selectors.EVENT_READ, self._start_dashboard)
+
+    def _start_dashboard(self) -> None:
+        self._selector.unregister(self._dashboard.listener)
+        self._dashboard.start()
 
     def _accept(self, listener: socket.socket) -> None:
         with suppress(OSError):

@@ -51,6 +51,7 @@ def compose_text(layout: Layout, lab_name: str, context: str | None) -> str:
         "observer": ({"image": IMAGE, "build": build} if context else image)
         | _observer(environments, lab_name, swarm=False)
         | {
+            "ports": _published(layout.web_port),
             "networks": {"management": {"ipv4_address": str(layout.management[2])}},
             "volumes": flow([f"token:{SHARED_FOLDER}"]),
         }
@@ -67,9 +68,7 @@ def compose_text(layout: Layout, lab_name: str, context: str | None) -> str:
         services[service] = image | {
             "depends_on": flow(["observer"]),
             **_router(environments, name, health, swarm=False),
-            "ports": flow(
-                [DoubleQuotedScalarString(f"127.0.0.1:{layout.ports[name]}:{CLIENT_PORT}")]
-            ),
+            "ports": _published(layout.ports[name]),
             "networks": networks,
             "volumes": flow(
                 [f"{layout.volumes[name]}:{STORE_FOLDER}", f"token:{SHARED_FOLDER}:ro"]
@@ -149,6 +148,10 @@ def _health_check(interval_seconds: int) -> Json:
     )
     check.yaml_set_anchor("health")
     return check
+
+
+def _published(port: int) -> Any:
+    return flow([DoubleQuotedScalarString(f"127.0.0.1:{port}:{CLIENT_PORT}")])
 
 
 def _role(role: str) -> Any:

@@ -124,6 +124,7 @@ class Containers:
                 "topology": lab.topology.describe(),
                 "routers": {name: routers[name] for name in lab.routers},
                 "containers": names,
+                "web_port": lab.web_port,
             }
         )
         for count, name in enumerate(lab.routers, 1):

@@ -67,11 +67,13 @@ class Environments:
             flow({"id": link.id, "endpoints": list(link.endpoints)} | self._properties(link))
             for link in layout.topology.links
         ]
-        lab = {
+        lab: Json = {
             "token_file": self.token_file,
             "routers": {name: f"{host}:{CLIENT_PORT}" for name, host in hosts.items()},
-            "topology": {"name": lab_name, "nodes": flow(list(hosts)), "links": links},
+            "topology": {"name": lab_name, **self._nodes(), "links": links},
         }
+        if not self._swarm:
+            lab["web_port"] = layout.web_port
         return {"ROUTERD_LAB": _text(lab)}
 
     def client_alias(self, name: str) -> str:
@@ -81,6 +83,14 @@ class Environments:
     def listener_alias(self, link: Link) -> str:
         """A name that the listening end has on the link's own network alone."""
         return f"{self._layout.networks[link.id]}.internal"
+
+    def _nodes(self) -> Json:
+        """With their positions, for the web view."""
+        shown = self._layout.topology.model_dump(
+            mode="json", include={"nodes", "coordinates"}, exclude_defaults=True
+        )
+        nodes = {name: flow(node) for name, node in shown["nodes"].items()}
+        return shown | {"nodes": nodes if any(nodes.values()) else flow(list(nodes))}
 
     def _end(self, number: int, link: Link, side: int) -> Json:
         end = {"id": link.id, "neighbor": link.endpoints[1 - side]} | self._properties(link)

@@ -20,6 +20,8 @@ class ObservedLab(Model):
     token_file: Path
     routers: dict[Name, Address]
     topology: Topology
+    web_port: int | None = None
+    """Where the host reaches the web view."""
 
 
 def variable(name: str, text: str | None = None) -> Document:
@@ -58,6 +60,7 @@ def observed_lab() -> Iterator[None]:
             "kind": "observed",
             "name": lab.topology.name,
             "topology": lab.topology.describe(),
+            "web_port": lab.web_port,
             "routers": {name: address._asdict() for name, address in lab.routers.items()},
         }
     )

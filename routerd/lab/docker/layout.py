@@ -38,8 +38,9 @@ class Layout:
         self.volumes = {name: f"store-{service}" for name, service in self.services.items()}
         first_port = DEFAULT_PORT if port is None else port
         self.ports = {name: first_port + number for number, name in enumerate(topology.nodes)}
-        if not 0 < first_port <= 65536 - len(self.ports):
-            raise InputError(f"--port: expected 1 to {65536 - len(self.ports)}, not {first_port}")
+        self.web_port = first_port + len(self.ports)
+        if not 0 < first_port <= 65535 - len(self.ports):
+            raise InputError(f"--port: expected 1 to {65535 - len(self.ports)}, not {first_port}")
         subnet = subnet or DEFAULT_SUBNET
         try:
             self.management = IPv4Network((subnet.partition("/")[0], _MANAGEMENT_PREFIX))

@@ -42,7 +42,7 @@ def _subnet_clash(layout: Layout, used: dict[IPv4Network, str]) -> str | None:
 
 
 def _port_clash(layout: Layout) -> str | None:
-    for name, port in layout.ports.items():
+    for name, port in [*layout.ports.items(), ("the web view", layout.web_port)]:
         try:
             socket.create_server(("127.0.0.1", port)).close()
         except OSError as error:

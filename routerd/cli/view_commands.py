@@ -1,0 +1,108 @@
+"""Commands that show a network as a picture."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from routerd.cli import text
+from routerd.cli.common import Json, JsonFlag, LabFlag, new_app, open_lab, show, warn
+from routerd.model.errors import InputError
+from routerd.model.instants import local_time
+from routerd.model.units import format_bandwidth
+
+app = new_app()
+
+
+@app.command()
+def web(
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Serve it from here until Ctrl-C, and open nothing.")
+    ] = False,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Open the lab's live web view in a browser."""
+    import webbrowser
+
+    target = open_lab()
+    status = target.status()
+    if serve or not status["dashboard"]:
+        from routerd.web.server import serve_here
+
+        serve_here(target.folder, lambda address: _show_address({"dashboard": address}))
+    else:
+        _show_address({"dashboard": status["dashboard"]})
+        if not json and not webbrowser.open(status["dashboard"]):
+            warn("no browser could be started; open that address in one")
+
+
+def _show_address(result: Json) -> None:
+    show(result, lambda _: text.web_view(result)[0])
+
+
+@app.command()
+def draw(
+    subjects: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[TOPOLOGY | BOOKING...]",
+            help="A topology, or bookings of the running lab. With neither, that lab.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Not standard output.")
+    ] = None,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Draw a topology, or the lab with some bookings' paths, as SVG."""
+    if output and output.suffix.lower() not in (".svg", ""):
+        raise InputError(f"{output}: the picture is SVG, so its name should end in .svg")
+    picture = _picture(subjects or [])
+    if output:
+        output.write_text(picture, encoding="ascii")
+        show({"file": str(output)}, lambda _: f"Wrote {output}.")
+    else:
+        show({"text": picture}, lambda _: picture.rstrip("\n"))
+
+
+def _picture(subjects: list[str]) -> str:
+    from routerd.drawing.sketch import sketch
+    from routerd.drawing.svg import Route, svg_text
+    from routerd.formats.load import load_topology
+
+    if len(subjects) == 1 and not _may_be_booking(subjects[0]):
+        network = load_topology(subjects[0])
+        return svg_text(sketch(network.describe()), network.name)
+    target = open_lab()
+    status = target.status()
+    routes = [
+        Route(_caption(booking, segment), segment["path"], segment["links"])
+        for booking in map(target.get, subjects)
+        for segment in booking["segments"]
+    ]
+    return svg_text(
+        sketch(target.folder.manifest()["topology"]),
+        target.name,
+        routes,
+        down_links={link["id"] for link in status["links"] if not link["up"]},
+        down_routers={name for name, router in status["routers"].items() if not router["running"]},
+    )
+
+
+def _may_be_booking(word: str) -> bool:
+    """A word that could be either is a topology, if there is one of that name."""
+    from routerd.formats.load import bundled_topologies
+
+    return word.isalnum() and word not in bundled_topologies() and not Path(word).is_file()
+
+
+def _caption(booking: Json, segment: Json) -> str:
+    start, end = local_time(segment["start"]), local_time(segment["end"])
+    until = f"{end:%H:%M:%S}" if end.date() == start.date() else f"{end:%Y-%m-%d %H:%M:%S}"
+    return (
+        f"{booking['id']} ({booking['state']}): {format_bandwidth(segment['bandwidth'])} "
+        f"from {booking['source']} to {booking['destination']}, "
+        f"{start:%Y-%m-%d %H:%M:%S} to {until} {end:%Z}"
+    )

@@ -1,0 +1,128 @@
+"""Where each router goes: by its position where that is known, and otherwise by its links."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Points = NDArray[np.float64]
+Pairs = NDArray[np.int64]
+
+MOST_STRETCH = 1.6
+"""How far a map may be distorted to fill the picture."""
+
+_GOLDEN_ANGLE = 2.399963
+_WORK = 3e7
+"""Rounds times pairs of routers that one loop may spend, which is about a second."""
+
+
+def rough_places(positions: list[Sequence[float] | None], links: Pairs, *, planar: bool) -> Points:
+    """At any scale, with y growing downwards."""
+    known = np.array([position is not None for position in positions])
+    if len({tuple(position) for position in positions if position}) < max(2, len(positions) / 3):
+        return _by_hops(len(positions), links)
+    points = np.zeros((len(positions), 2))
+    given = np.array([position for position in positions if position], np.float64)
+    points[known] = given if planar or (np.abs(given) > (360, 90)).any() else _projected(given)
+    return _between_neighbors(points, known, links)
+
+
+def fitted(points: Points, width: float, height: float) -> Points:
+    extent = np.ptp(points, axis=0)
+    scales = np.array([width, height]) / np.maximum(extent, extent.max() * 1e-6 or 1)
+    return np.asarray((points - points.min(axis=0)) * scales.clip(max=scales.min() * MOST_STRETCH))
+
+
+def spread(home: Points, links: Pairs, gap: float) -> Points:
+    """Moves routers as little as will keep them `gap` apart, and off other routers' links."""
+    points = home + _spiral(len(home))
+    for _ in range(_rounds(len(home) * (len(home) + len(links)), 80)):
+        push = _push(points[:, None] - points, gap).sum(axis=1)
+        away = offsets_from_lines(points, points[links[:, 0]], points[links[:, 1]])
+        away[links.T, np.arange(len(links))] = 0
+        off_links = _push(away, gap / 3)
+        push += off_links.sum(axis=1)
+        for ends in links.T:
+            np.subtract.at(push, ends, off_links.sum(axis=0) / 2)
+        points += (push * 0.3).clip(-gap / 4, gap / 4) + (home - points) * 0.01
+    return points
+
+
+def offsets_from_lines(points: Points, starts: Points, ends: Points) -> Points:
+    """[point, line]: from the nearest spot on the line to the point."""
+    along, relative = ends - starts, points[:, None] - starts
+    share = (relative * along).sum(axis=-1) / (along**2).sum(axis=-1).clip(min=1e-9)
+    return np.asarray(relative - share.clip(0, 1)[..., None] * along)
+
+
+def _push(offsets: Points, gap: float) -> Points:
+    lengths = np.hypot(offsets[..., :1], offsets[..., 1:])
+    return np.asarray(offsets * (gap - lengths).clip(min=0) / lengths.clip(min=1e-9))
+
+
+def _projected(degrees: Points) -> Points:
+    """The map is cut where the longitudes leave their widest gap, which may not be the Pacific."""
+    ordered = np.sort(degrees[:, 0])
+    west = ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()]
+    squeeze = max(math.cos(math.radians(degrees[:, 1].mean())), 0.2)
+    return np.column_stack([(degrees[:, 0] - west) % 360 * squeeze, -degrees[:, 1]])
+
+
+def _between_neighbors(points: Points, known: NDArray[np.bool_], links: Pairs) -> Points:
+    points[~known] = points[known].mean(axis=0)
+    near, far = np.concatenate([links, links[:, ::-1]]).T
+    degrees = np.bincount(near, minlength=len(points))
+    free = ~known & (degrees > 0)
+    for _ in range(50):
+        sums = np.zeros_like(points)
+        np.add.at(sums, near, points[far])
+        points[free] = sums[free] / degrees[free, None]
+    return points
+
+
+def _by_hops(count: int, links: Pairs) -> Points:
+    """Stress majorization (Gansner, Koren and North), from a start by classical scaling."""
+    hops = _hops(count, links)
+    centring = np.eye(count) - 1 / count
+    values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    points = np.zeros((count, 2))
+    points[:, : min(count, 2)] = (vectors * np.sqrt(values.clip(min=0)))[:, :-3:-1]
+    points += _spiral(count) / 20
+    weights = (hops > 0) / hops.clip(min=1) ** 2
+    for _ in range(_rounds(count**2, 200)):
+        offsets = points[:, None] - points
+        lengths = np.hypot(offsets[..., 0], offsets[..., 1]).clip(min=1e-9)
+        wanted = points + offsets * (hops / lengths)[..., None]
+        means = (weights[..., None] * wanted).sum(axis=1) / weights.sum(axis=1).clip(1e-9)[:, None]
+        points = (points + means) / 2
+    return points
+
+
+def _hops(count: int, links: Pairs) -> Points:
+    """Routers that cannot reach each other count as a little further apart than any others."""
+    neighbors: list[list[int]] = [[] for _ in range(count)]
+    for a, b in links.tolist():
+        neighbors[a].append(b)
+        neighbors[b].append(a)
+    hops = np.full((count, count), -1.0)
+    for source in range(count):
+        found, queue = {source: 0}, deque([source])
+        while queue:
+            for far in neighbors[near := queue.popleft()]:
+                if far not in found:
+                    found[far] = found[near] + 1
+                    queue.append(far)
+        hops[source, list(found)] = list(found.values())
+    return np.where(hops < 0, hops.max() * 0.7 + 1, hops)
+
+
+def _spiral(count: int) -> Points:
+    """A different step of length 1 for each router, which parts those on the same spot."""
+    angles = np.arange(count) * _GOLDEN_ANGLE
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _rounds(pairs: int, wanted: int) -> int:
+    return max(5, min(wanted, int(_WORK / pairs)))

@@ -1,0 +1,80 @@
+"""The geometry of a topology's picture, as plain data."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from routerd.drawing import labels, places
+from routerd.model.errors import InputError
+
+MAX_ROUTERS, MAX_LINKS = 2000, 5000
+WIDTH, HEIGHT = 860, 500
+"""Of the routers' area for up to `ROOMY` of them. It grows until their names fit."""
+ROOMY = 50
+MARGIN = 22
+GAP = 46
+BETWEEN_PARALLELS = 22
+
+
+def sketch(topology: dict[str, Any]) -> dict[str, Any]:
+    """From `Topology.describe`: each router's point and label, and each link's control point."""
+    names, described = topology["nodes"], topology["links"]
+    if len(names) > MAX_ROUTERS or len(described) > MAX_LINKS:
+        raise InputError(f"a picture holds at most {MAX_ROUTERS:,} routers and {MAX_LINKS:,} links")
+    index = {name: number for number, name in enumerate(names)}
+    ends = [[index[name] for name in link["endpoints"]] for link in described]
+    links = np.array(ends, np.int64).reshape(-1, 2)
+    texts = list(map(labels.shortened, names))
+    positions = list(map(topology.get("positions", {}).get, names))
+    rough = places.rough_places(positions, links, planar=topology.get("coordinates") == "planar")
+    points, placed = _arranged(rough, links, texts)
+    corner = np.minimum(points, placed.centres - placed.halves).min(axis=0) - MARGIN
+    size = np.maximum(points, placed.centres + placed.halves).max(axis=0) + MARGIN - corner
+    points, centres = points - corner, placed.centres - corner
+    controls = _controls(points, links)
+    return {
+        "size": _plain(size),
+        "font_size": labels.FONT_SIZE,
+        "radius": labels.RADIUS,
+        "routers": [
+            {"name": name, "at": _plain(point), "label": text, "label_at": _plain(centre)}
+            | {"label_width": round(labels.text_width(text), 1)}
+            for name, point, text, centre in zip(names, points, texts, centres, strict=True)
+        ],
+        "links": [
+            {"id": link["id"], "endpoints": link["endpoints"], "control": _plain(control)}
+            for link, control in zip(described, controls, strict=True)
+        ],
+    }
+
+
+def _arranged(
+    rough: places.Points, links: places.Pairs, texts: list[str]
+) -> tuple[places.Points, labels.Labels]:
+    scale, gap = math.sqrt(max(len(texts) / ROOMY, 1)) * min(1, 0.35 + len(texts) / 16), float(GAP)
+    for _ in range(8 if len(texts) <= 300 else 1):
+        points = places.spread(places.fitted(rough, WIDTH * scale, HEIGHT * scale), links, gap)
+        if not (placed := labels.place_labels(texts, points, links)).collisions:
+            break
+        scale, gap = scale * 1.06, gap * 1.15
+    return points, placed
+
+
+def _controls(points: places.Points, links: places.Pairs) -> places.Points:
+    """Parallel links bow apart."""
+    controls = points[links].mean(axis=1)
+    bundles = defaultdict(list)
+    for number, ends in enumerate(links.tolist()):
+        bundles[min(ends), max(ends)].append(number)
+    for (a, b), numbers in bundles.items():
+        x, y = points[b] - points[a]
+        across = np.array([-y, x]) / (math.hypot(x, y) or 1)
+        for rank, number in enumerate(numbers):
+            controls[number] += across * (rank - (len(numbers) - 1) / 2) * BETWEEN_PARALLELS
+    return np.asarray(controls)
+
+
+def _plain(point: places.Points) -> list[float]:
+    return [round(value, 1) for value in point.tolist()]

@@ -1,0 +1,89 @@
+"""One convergence, from a fault until the lab is at rest, as the routers themselves stamped it."""
+
+from typing import Any
+
+from routerd.lab.faults import effect_of
+from routerd.lab.observer import Survey
+
+Json = dict[str, Any]
+
+BINS = 60
+MAX_EVENTS = 20_000
+_REPAIRS = "moved", "rescheduled", "broken", "preempted", "restored"
+_PROPERTIES = "bandwidth", "delay", "cost", "loss", "drains"
+
+
+def is_fault(event: Json) -> bool:
+    return event["type"] in ("link", "router")
+
+
+def faults_between(before: Survey, after: Survey) -> list[float]:
+    """When links were cut, restored, set or drained. A silent cut is known by this alone."""
+    known = max((status["faulted_at"] for status in before.statuses.values()), default=0)
+    return [s["faulted_at"] for s in after.statuses.values() if s["faulted_at"] > known]
+
+
+class Episode:
+    def __init__(self, before: Survey) -> None:
+        self._before = before
+        self._steps: list[Json] = []
+        self._paths_before: dict[str, list[Json]] = {}
+
+    def note(self, event: Json, bookings: dict[str, Json]) -> None:
+        """`bookings` are as they were before the event."""
+        if len(self._steps) >= MAX_EVENTS:
+            return
+        if is_fault(event):
+            self._steps.append(event)
+        elif event["type"] == "booking" and event["change"] in _REPAIRS:
+            booking_id = event["booking"]["id"]
+            self._steps.append(event | {"booking": booking_id})
+            if booking_id in bookings:
+                self._paths_before.setdefault(booking_id, bookings[booking_id]["segments"])
+
+    def began(self, after: Survey) -> float:
+        seen = [step["time"] for step in self._steps if is_fault(step)]
+        return min(seen + faults_between(self._before, after), default=0)
+
+    def summary(self, after: Survey, steps: list[Json]) -> Json:
+        began = self.began(after)
+        effect = effect_of(self._before, after, began)
+        activity = [0] * BINS
+        for step in steps:
+            if step["type"] == "table":
+                share = (step["time"] - began) / (effect["seconds"] or 1)
+                activity[max(0, min(int(share * BINS), BINS - 1))] += 1
+        return effect | {
+            "time": began,
+            "causes": self._causes(after),
+            "activity": activity,
+            "routers": len({step["router"] for step in steps if step["type"] == "table"}),
+            "paths_before": self._paths_before,
+        }
+
+    def steps(self, changes: dict[str, list[Json]]) -> list[Json]:
+        """The events, with each router's answer to `changes`, in order of time."""
+        tables = [
+            change | {"type": "table", "router": router}
+            for router, listed in changes.items()
+            for change in listed
+        ]
+        return sorted(self._steps + tables, key=lambda step: step["time"])
+
+    def _causes(self, after: Survey) -> list[Json]:
+        """What differs, leaving out the links that only followed their routers."""
+        then, now = self._before.statuses, after.statuses
+        causes = [{"router": name, "change": "stopped"} for name in then if name not in now]
+        causes += [
+            {"router": name, "change": "started"}
+            for name in now
+            if now[name]["pid"] != then.get(name, {}).get("pid")
+        ]
+        routers = {cause["router"] for cause in causes}
+        for old, new in zip(self._before.links, after.links, strict=True):
+            if routers.isdisjoint(new["endpoints"]):
+                if old["state"] != new["state"]:
+                    causes.append({"link": new["id"], "change": new["state"]})
+                elif any(old.get(key) != new.get(key) for key in _PROPERTIES):
+                    causes.append({"link": new["id"], "change": "changed"})
+        return causes

@@ -1,0 +1,87 @@
+// The form that books.
+
+import { slotChart } from "./charts.js";
+import { ask, followed } from "./connection.js";
+import { button, byId, html, options, show } from "./dom.js";
+import * as format from "./format.js";
+import { refusal, success } from "./outcome.js";
+import { change, lab, now, onChange, pick, routerNames, slotAt, view } from "./state.js";
+
+const form = byId("book");
+const field = (name) => form.elements.namedItem(name);
+const availability = followed("availability");
+
+// It opens on the routers furthest west and east.
+export function resetForm() {
+  const across = lab.sketch.routers.toSorted((a, b) => a.at[0] - b.at[0]);
+  for (const [name, router] of [["source", across[0]], ["destination", across.at(-1)]]) {
+    field(name).replaceChildren(...options(routerNames()));
+    field(name).value = router.name;
+  }
+}
+
+export function bookFrom(source) {
+  field("source").value = source;
+  change({ tab: "book" });
+  requestAnimationFrame(() => field("destination").focus());
+}
+
+function request() {
+  const read = (names, value) => Object.fromEntries(names.map((name) => [name, value(field(name))]));
+  return {
+    ...read(["source", "destination", "bandwidth", "duration"], ({ value }) => value),
+    ...read(["start", "latest_start"], ({ value }) => format.withZone(value)),
+    limits: read(["delay", "cost", "hops"], ({ value }) => value),
+    options: {
+      method: field("method").value.trim() || "auto",
+      ...read(["max_paths", "priority"], ({ value, defaultValue }) => Number(value || defaultValue)),
+      ...read(["switching", "bidirectional", "movable", "preempt"], ({ checked }) => checked),
+    },
+  };
+}
+
+function booked(booking) {
+  const when = booking.start > now() ? `from ${format.time(booking.start, true)}` : "from now";
+  return success(`Booked ${when}`,
+    html("p", {}, booking.segments.map(format.path).join(", then ")),
+    button("Details", () => pick("booking", booking.id)));
+}
+
+function refused(error) {
+  const start = error.earliest_start ?? error.possible_start;
+  return refusal(error, start && button(`Book at ${format.time(start, true)}`, () => {
+    field("start").value = format.typed(start);
+    field("latest_start").value = "";
+    form.requestSubmit();
+  }));
+}
+
+form.onsubmit = async (event) => {
+  event.preventDefault();
+  if (form.ariaBusy) return;
+  form.ariaBusy = "true";
+  try {
+    const booking = await ask("reserve", request());
+    change({ booking: booking.id });
+    show(byId("book-outcome"), booked(booking));
+  } catch (error) {
+    show(byId("book-outcome"), refused(error));
+  }
+  form.ariaBusy = null;
+  byId("book-outcome").scrollIntoView({ block: "nearest" });
+};
+
+form.onchange = () => change();
+
+onChange(() => {
+  if (view.tab !== "book") return;
+  const [source, destination] = [field("source").value, field("destination").value];
+  const { result: slots, error } = availability({ source, destination });
+  const onPick = (instant) => {
+    const { start } = slotAt(availability({ source, destination }).result ?? slots, instant);
+    field("start").value = start > now() ? format.typed(start) : "";
+  };
+  show(byId("availability"), error
+    ? html("p", { class: "quiet" }, error.message)
+    : slotChart(`The most free from ${source} to ${destination}`, [{ slots: slots ?? [], kind: "free" }], { onPick: slots && onPick }));
+});

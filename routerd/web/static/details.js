@@ -1,0 +1,155 @@
+// The panel on the link, router or booking that is picked.
+
+import { bookFrom } from "./book.js";
+import { pathPlot, slotChart } from "./charts.js";
+import { followed } from "./connection.js";
+import { button, byId, html, show, table } from "./dom.js";
+import * as format from "./format.js";
+import { attempt, isWorking, refusal, success, toggle } from "./outcome.js";
+import { calendarOf, change, isOpen, lab, linkOf, now, onChange, pick, routerNames, view } from "./state.js";
+
+const MOST_ROWS = 12;
+
+const routes = followed("routes");
+const modify = byId("modify");
+let lastPicked = null;
+let towards = null;
+
+const title = (name, state) =>
+  html("div", { class: "row" }, html("h3", {}, name), html("span", { class: `chip ${state}` }, state));
+const actions = (...buttons) => html("div", { class: "row actions" }, buttons);
+const note = (text) => html("p", { class: "quiet" }, text);
+const andMore = (count, noun) => count > MOST_ROWS && note(`and ${format.plural(count - MOST_ROWS, noun)} more`);
+
+function link(id) {
+  const { endpoints } = linkOf(id);
+  const { state, bandwidth, delay, cost, loss } = lab.links.get(id) ?? {};
+  const facts = bandwidth === null || bandwidth === undefined ? [] : [
+    format.bandwidth(bandwidth), `${format.number(delay)} ms`, `cost ${format.number(cost)}`,
+    ...(loss ? [`${format.number(loss * 100)}% loss`] : []),
+  ];
+  const crossing = [...lab.bookings.values()].filter((booking) =>
+    isOpen(booking) && booking.segments.some((segment) => segment.end > now() && segment.links.includes(id)));
+  return [[
+    title(id, state), note(facts.join(" · ")),
+    isWorking("link", id)
+      ? actions(button("Cut", () => toggle("link", id), { class: "danger", "data-key": "toggle" }),
+        button("Cut silently", () => attempt("cut", { id, silent: true }),
+          { title: "Neither end is told, so their hellos must find it out", "data-key": "toggle" }))
+      : actions(button("Restore", () => toggle("link", id), { class: "primary", "data-key": "toggle" })),
+  ], [
+    [endpoints, endpoints.toReversed()].map(([near, far]) => calendarChart(near, far, id)),
+    crossing.slice(0, MOST_ROWS).map(({ id: booking, source, destination, bandwidth: rate }) =>
+      button(`${source} → ${destination}, ${format.bandwidth(rate)}`, () => pick("booking", booking), { class: "entry", "data-key": booking })),
+    andMore(crossing.length, "booking"),
+  ]];
+}
+
+function calendarChart(near, far, id) {
+  const calendar = calendarOf(near, id);
+  if (!calendar) return note(`${near} has not given its calendar.`);
+  const { capacity, free } = calendar;
+  const booked = [];
+  for (let [i, j] = [0, 0]; i < capacity.length && j < free.length;) {
+    const end = Math.min(capacity[i].end ?? Infinity, free[j].end ?? Infinity);
+    const start = Math.max(capacity[i].start, free[j].start);
+    booked.push({ start, end, bandwidth: capacity[i].bandwidth - free[j].bandwidth });
+    [i, j] = [i + ((capacity[i].end ?? Infinity) === end), j + ((free[j].end ?? Infinity) === end)];
+  }
+  return slotChart(`Booked from ${near} to ${far}`, [{ slots: capacity, kind: "capacity" }, { slots: booked, kind: "booked" }]);
+}
+
+function router(name) {
+  const isRunning = isWorking("router", name);
+  const others = routerNames().filter((other) => other !== name);
+  const wished = [towards, view.destination, lab.bookings.get(view.booking)?.destination];
+  const destination = wished.find((other) => others.includes(other)) ?? others[0];
+  const head = [
+    title(name, isRunning ? (lab.routers.get(name).busy ? "converging" : "running") : "stopped"),
+    actions(
+      button(isRunning ? "Kill" : "Start", () => toggle("router", name), { class: isRunning ? "danger" : "primary", "data-key": "toggle" }),
+      button("Routes to here", () => change({ destination: name })),
+      isRunning && button("Book from here", () => bookFrom(name))),
+  ];
+  if (!isRunning || !destination) return [head];
+  const { result, error } = routes({ source: name, destination });
+  const onchange = (event) => {
+    towards = event.target.value;
+    change();
+  };
+  return [head, [
+    html("label", { class: "row" }, "Its tables for",
+      html("select", { onchange, "data-key": "towards" },
+        others.map((other) => html("option", { value: other, selected: other === destination ? "" : null }, other)))),
+    error && note(error.message),
+    result && tables(result),
+  ]];
+}
+
+function tables({ ssm, dmr }) {
+  const slots = ssm.filter(({ end }) => end === null || end > now());
+  return [
+    slots.length > 0 && [
+      slotChart("SSM: the widest path in each slot", [{ slots, kind: "free" }]),
+      table(["From", "Widest", "Next hop"], slots.slice(0, MOST_ROWS).map((slot, index) =>
+        [index ? format.time(slot.start, true) : "now", format.bandwidth(slot.bandwidth), slot.next_hop ?? "none"])),
+      andMore(slots.length, "slot"),
+    ],
+    dmr.length ? pathPlot(`DMR: ${format.plural(dmr.length, "path")} kept`, dmr) : note("DMR keeps no path there."),
+  ];
+}
+
+function booking(id) {
+  const found = lab.bookings.get(id);
+  if (!found) return [note("This booking is gone.")];
+  const { source, destination, state, start, end, segments, history } = found;
+  const sums = ({ bandwidth, metrics }) =>
+    `${format.bandwidth(bandwidth)} · ${format.number(metrics.delay)} ms · cost ${format.number(metrics.cost)}`;
+  return [[
+    title(`${source} → ${destination}`, state),
+    note(`${format.bandwidth(found.bandwidth)} for ${format.duration(end - start)} from ${format.time(start, true)} · ${id}`),
+    isOpen(found) && actions(
+      found.held_until && button("Commit", () => attempt("commit", { id }), { class: "primary" }),
+      button("Cancel booking", () => attempt("cancel", { id }), { class: "danger" })),
+  ], [
+    segments.map((segment) => html("div", { class: segment.end > now() ? "segment" : "segment past" },
+      html("p", { class: "quiet small" }, `${format.time(segment.start, true)} to ${format.time(segment.end, true)} · ${sums(segment)}`),
+      html("p", {}, format.path(segment)))),
+    table(["When", "What", "Why"], history.map((entry) => [format.time(entry.time, true), entry.change, entry.reason])),
+  ]];
+}
+
+modify.onsubmit = async (event) => {
+  event.preventDefault();
+  const [bandwidth, duration, start] = [...modify.querySelectorAll("input")]
+    .map(({ value, defaultValue }) => (value === defaultValue ? "" : value));
+  try {
+    if (!(bandwidth || duration || start)) throw { code: "invalid", message: "Nothing has been changed." };
+    if (await attempt("modify", { id: view.picked.id, bandwidth, duration, start: format.withZone(start) })) {
+      modify.reset();
+      show(byId("details-outcome"), success("Modified"));
+    }
+  } catch (error) {
+    show(byId("details-outcome"), refusal(error));
+  }
+};
+
+onChange(() => {
+  if (view.tab !== "details") return;
+  const { kind, id } = view.picked ?? {};
+  if (JSON.stringify(view.picked) !== lastPicked) {
+    lastPicked = JSON.stringify(view.picked);
+    // Their handlers belong to what was picked before.
+    for (const part of ["facts", "details-outcome", "more-facts"]) show(byId(part));
+    modify.reset();
+  }
+  const [head, rest] = kind ? { link, router, booking }[kind](id) : [note("Pick a router, a link or a booking.")];
+  show(byId("facts"), head);
+  show(byId("more-facts"), rest);
+  const found = kind === "booking" && lab.bookings.get(id);
+  modify.hidden = !(found && isOpen(found));
+  if (found) {
+    modify.elements.bandwidth.defaultValue = format.bandwidth(found.bandwidth, 15);
+    modify.elements.duration.defaultValue = format.duration(found.end - found.start);
+  }
+});

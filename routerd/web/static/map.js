@@ -1,0 +1,188 @@
+// The picture of the network.
+
+import { Camera } from "./camera.js";
+import { byId, fill, show, svg } from "./dom.js";
+import { isWorking, toggle } from "./outcome.js";
+import { scene } from "./scene.js";
+import { change, isOpen, isPicked, lab, loadOf, onChange, pick, view } from "./state.js";
+
+const FONT_PIXELS = { least: 10.5, most: 14 };
+const GLOW_MILLISECONDS = 1400;
+const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+
+const map = byId("map");
+const camera = new Camera(map, () => change());
+const layers = { paths: svg("g"), links: svg("g"), hops: svg("g"), routers: svg("g") };
+const routers = new Map();
+const links = new Map();
+map.append(...Object.values(layers));
+
+export function drawMap(sketch) {
+  routers.clear();
+  links.clear();
+  for (const router of sketch.routers) {
+    const [x, y] = router.label_at.map((value, axis) => value - router.at[axis]);
+    const text = svg("text", { x, y, "font-size": sketch.font_size }, router.label);
+    const glow = svg("circle", { class: "glow", r: sketch.radius * 2.6 });
+    const item = { ...router, kind: "router", id: router.name, text, glow, offset: [x, y] };
+    routers.set(router.name, operable(item, glow, svg("circle", { class: "ring", r: sketch.radius + 5 }),
+      svg("circle", { class: "dot", r: sketch.radius }), cross(3.5), text));
+  }
+  for (const link of sketch.links) {
+    const d = curve(link);
+    const item = { ...link, kind: "link", at: along(link, 0.5).at };
+    item.mark = svg("g", { class: "mark" }, svg("circle", { r: 9 }), cross(3.5));
+    links.set(link.id, operable(item, svg("path", { class: "reach", d }), svg("path", { class: "line", d }), item.mark));
+  }
+  layers.links.replaceChildren(...[...links.values()].map(({ element }) => element));
+  layers.routers.replaceChildren(...[...routers.values()].map(({ element }) => element));
+  layers.routers.firstChild.setAttribute("tabindex", 0);
+  camera.fit(sketch.size);
+}
+
+const cross = (r) => svg("path", { class: "cross", d: `M${-r} ${-r}L${r} ${r}M${-r} ${r}L${r} ${-r}` });
+
+function operable(item, ...parts) {
+  item.element = svg("g", {
+    role: "button",
+    tabindex: -1,
+    [`data-${item.kind}`]: item.id,
+    onclick: () => pick(item.kind, item.id),
+    ondblclick: () => toggle(item.kind, item.id),
+    onkeydown: (event) => onKey(event, item),
+  }, svg("title", {}, item.id), parts);
+  return item;
+}
+
+function onKey(event, item) {
+  const { key } = event;
+  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  if (key in DIRECTIONS) focus(nearest(item, DIRECTIONS[key]));
+  else if (key === "Enter" || key === " ") pick(item.kind, item.id);
+  else if (["x", "X", "Delete"].includes(key)) toggle(item.kind, item.id);
+  else if (["+", "=", "-"].includes(key)) camera.zoomBy(key === "-" ? 1 / 1.5 : 1.5, item.at);
+  else return;
+  event.preventDefault();
+}
+
+function nearest(from, [dx, dy]) {
+  const cost = ({ at }) => {
+    const [x, y] = [at[0] - from.at[0], at[1] - from.at[1]];
+    return x * dx + y * dy > 0 ? x * dx + y * dy + 2 * Math.abs(x * dy - y * dx) : Infinity;
+  };
+  return [...routers.values(), ...links.values()].reduce((best, item) => (cost(item) < cost(best) ? item : best), from);
+}
+
+// The map is one stop for Tab, wherever the focus last was in it.
+function focus(item) {
+  map.querySelector('[tabindex="0"]').setAttribute("tabindex", -1);
+  fill(item.element, { tabindex: 0 }).focus({ preventScroll: true });
+  camera.reveal(item.at);
+}
+
+export function goTo(name) {
+  const item = routers.get(name) ?? links.get(name);
+  if (item) {
+    focus(item);
+    pick(item.kind, item.id);
+  }
+  return Boolean(item);
+}
+
+export function lightUp(names) {
+  const frames = [{ opacity: 1 }, { opacity: 1, offset: 0.4 }, { opacity: 0 }];
+  // In a few steps, since each frame takes time from routers that may still be at work.
+  const timing = { duration: GLOW_MILLISECONDS, easing: "steps(7)" };
+  for (const name of new Set(names)) routers.get(name)?.glow.animate(frames, timing);
+}
+
+function pointsOf(link, from = link.endpoints[0]) {
+  const [a, b] = link.endpoints.map((name) => routers.get(name).at);
+  return from === link.endpoints[0] ? [a, link.control, b] : [b, link.control, a];
+}
+
+const curve = (link) => pointsOf(link).map((point, index) => ["M", "Q", " "][index] + point.join(" ")).join("");
+
+function along(link, t, from) {
+  const [a, c, b] = pointsOf(link, from);
+  const at = [0, 1].map((i) => (1 - t) ** 2 * a[i] + 2 * t * (1 - t) * c[i] + t ** 2 * b[i]);
+  const [dx, dy] = [0, 1].map((i) => (1 - t) * (c[i] - a[i]) + t * (b[i] - c[i]));
+  return { at, degrees: (Math.atan2(dy, dx) * 180) / Math.PI };
+}
+
+const classes = (flags) => Object.keys(flags).filter((name) => flags[name]).join(" ");
+
+onChange(() => {
+  const shown = scene();
+  const pixels = lab.sketch.font_size * camera.scale || 1;
+  const size = Math.min(Math.max(pixels, FONT_PIXELS.least), FONT_PIXELS.most) / pixels;
+  const place = (at) => `translate(${at.join(" ")}) scale(${size})`;
+  const onRoutes = new Set([...shown.nextHops.values()].flat());
+  for (const link of links.values()) paintLink(link, shown, place, onRoutes);
+  paintRouters(shown, place, size);
+  const lanes = (segments, kind) => segments.flatMap((segment) => segment.links)
+    .filter((id) => links.has(id))
+    .map((id) => svg("path", { class: kind, "data-along": id, d: curve(links.get(id)) }));
+  const stands = shown.booking && isOpen(shown.booking) && (view.replay || shown.booking.state !== "broken");
+  show(layers.paths, lanes(shown.before, "was"), lanes(shown.segments, stands ? "path" : "was"));
+  show(layers.hops, [...shown.nextHops].map(([router, ids]) => ids.map((id, rank) => {
+    const { at, degrees } = along(links.get(id), 0.42, router);
+    return svg("path", { class: rank ? "hop spare" : "hop", d: "M8 0-6 6.5-3 0-6-6.5Z", transform: `${place(at)} rotate(${degrees})` });
+  })));
+  byId("key-path").hidden = !layers.paths.querySelector(".path");
+  byId("key-was").hidden = !shown.before.length;
+  byId("key-hop").hidden = !shown.destination;
+});
+
+function paintLink(link, shown, place, onRoutes) {
+  const state = lab.links.get(link.id)?.state ?? "up";
+  const load = view.replay ? 0 : loadOf(link, shown.instant);
+  fill(link.mark, { transform: place(link.at) });
+  fill(link.element, {
+    class: classes({
+      link: true,
+      [`load-${Math.min(Math.ceil(load * 4), 4)}`]: true,
+      down: state !== "up",
+      cut: state === "cut",
+      picked: isPicked("link", link.id),
+      routed: onRoutes.has(link.id),
+      aside: shown.destination && !onRoutes.has(link.id),
+    }),
+    "aria-label": `Link ${link.id}, ${state}, ${Math.round(load * 100)}% booked`,
+  });
+}
+
+function paintRouters(shown, place, size) {
+  const ends = [shown.booking?.source, shown.booking?.destination];
+  const matters = ({ name }) => [...ends, shown.destination, shown.actor].includes(name) || isPicked("router", name);
+  const named = size > 1 ? roomFor([...routers.values()].sort((a, b) => matters(b) - matters(a)), size) : null;
+  for (const router of routers.values()) {
+    const { name } = router;
+    const isRunning = isWorking("router", name) ?? true;
+    fill(router.element, {
+      transform: place(router.at),
+      class: classes({
+        router: true,
+        stopped: !isRunning,
+        busy: view.replay ? shown.actor === name : lab.routers.get(name)?.busy,
+        touched: shown.touched.has(name),
+        end: ends.includes(name),
+        destination: shown.destination === name,
+        picked: isPicked("router", name),
+        nameless: named && !named.has(router) && !matters(router),
+      }),
+      "aria-label": `Router ${name}, ${isRunning ? "running" : "stopped"}`,
+    });
+  }
+}
+
+// Names were placed to fit at size 1. Enlarged to stay legible, only some of them do.
+function roomFor(ordered, size) {
+  const { radius, font_size: height } = lab.sketch;
+  const taken = ordered.map(({ at }) => [...at, radius * size, radius * size]);
+  return new Set(ordered.filter(({ at, offset, label_width: width }) => {
+    const box = [at[0] + offset[0] * size, at[1] + offset[1] * size, (width / 2) * size, height * 0.62 * size];
+    const clashes = taken.some((other) => [0, 1].every((i) => Math.abs(box[i] - other[i]) < box[i + 2] + other[i + 2]));
+    return !clashes && taken.push(box);
+  }));
+}

@@ -1,0 +1,51 @@
+// What the map should show: the lab at the chosen time, or a step of a replay.
+
+import { followed } from "./connection.js";
+import { lab, segmentsAt, shownTime, slotAt, view } from "./state.js";
+
+const routesTo = followed("routes_to");
+
+// For each router its links towards the destination, the best first.
+function nextHops(destination, table, instant) {
+  const entries = Object.entries((destination && routesTo({ id: destination }).result) || {});
+  return new Map(entries.map(([router, { ssm, dmr }]) => {
+    const links = table === "dmr" ? dmr.map(({ link }) => link) : [slotAt(ssm, instant)?.link];
+    return [router, [...new Set(links.filter(Boolean))]];
+  }));
+}
+
+export function scene() {
+  const { replay } = view;
+  const instant = replay ? lab.episode.time + lab.episode.seconds : shownTime();
+  const booking = lab.bookings.get(view.hovered ?? view.booking);
+  const before = booking && Object.hasOwn(lab.episode?.paths_before ?? {}, booking.id)
+    ? segmentsAt(lab.episode.paths_before[booking.id], instant) : [];
+  const shown = {
+    instant,
+    booking,
+    before,
+    segments: booking ? segmentsAt(booking.segments, instant) : [],
+    destination: view.destination,
+    nextHops: nextHops(view.destination, replay ? "ssm" : view.table, instant),
+    touched: new Set(),
+    actor: null,
+  };
+  if (replay) rewind(shown, replay);
+  const links = (segments) => JSON.stringify(segments.map((segment) => segment.links));
+  if (links(shown.before) === links(shown.segments)) shown.before = [];
+  return shown;
+}
+
+function rewind(shown, { steps, index }) {
+  const [past, ahead] = [steps.slice(0, index + 1), steps.slice(index + 1)];
+  const setHop = (router, link) => shown.nextHops.set(router, link ? [link] : []);
+  for (const { router, turn } of ahead.toReversed()) if (turn) setHop(router, turn[0]);
+  for (const { router, turn, type } of past) {
+    if (turn) setHop(router, turn[1]);
+    if (type === "table") shown.touched.add(router);
+  }
+  shown.actor = steps[index].router;
+  if (shown.before.length && !past.some((step) => step.booking === shown.booking.id)) {
+    shown.segments = shown.before;
+  }
+}

@@ -1,0 +1,115 @@
+// What the lab has reported, what the user is looking at, and what follows from the two.
+
+export const lab = {
+  name: "",
+  sketch: null,
+  connected: false,
+  converged: false,
+  routers: new Map(),
+  links: new Map(),
+  calendars: new Map(),
+  bookings: new Map(),
+  episode: null,
+  clockAhead: 0,
+  // Grows whenever tables may have changed.
+  revision: 0,
+};
+
+export const view = {
+  tab: "book",
+  picked: null,
+  booking: null,
+  hovered: null,
+  destination: "",
+  table: "ssm",
+  // The instant shown, or null for now.
+  at: null,
+  span: null,
+  replay: null,
+};
+
+const TABLES = ["routers", "links", "calendars", "bookings"];
+const painters = [];
+let isPlanned = false;
+
+export const onChange = (paint) => painters.push(paint);
+
+export function change(values = {}) {
+  Object.assign(view, values);
+  if (isPlanned) return;
+  isPlanned = true;
+  requestAnimationFrame(() => {
+    isPlanned = false;
+    if (lab.sketch) painters.forEach((paint) => paint());
+  });
+}
+
+export function apply(patch, isWhole) {
+  for (const name of TABLES) {
+    if (isWhole) lab[name].clear();
+    for (const [key, value] of Object.entries(patch[name] ?? {})) {
+      if (value === null) lab[name].delete(key);
+      else lab[name].set(key, value);
+    }
+  }
+  lab.converged = patch.converged ?? lab.converged;
+  lab.clockAhead = patch.now - Date.now() / 1000;
+  lab.revision += 1;
+  if (isWhole || patch.episode) {
+    lab.episode = patch.episode;
+    view.replay = null;
+    const repaired = Object.keys(patch.episode?.paths_before ?? {});
+    if (repaired.length && !repaired.includes(view.booking)) view.booking = repaired[0];
+  }
+  change();
+}
+
+export const pick = (kind, id) =>
+  change({ picked: { kind, id }, tab: "details", ...(kind === "booking" && { booking: id }) });
+
+export const isPicked = (kind, id) => view.picked?.kind === kind && view.picked.id === id;
+
+export const now = () => Date.now() / 1000 + lab.clockAhead;
+
+export const shownTime = () => Math.max(view.at ?? 0, now());
+
+export const isOpen = (booking) => ["held", "scheduled", "active", "broken"].includes(booking.state);
+
+// The stretch of time that every chart covers.
+export function horizon() {
+  const start = now();
+  let last = start + 600;
+  for (const booking of lab.bookings.values()) {
+    if (isOpen(booking)) last = Math.max(last, booking.end);
+  }
+  for (const calendar of lab.calendars.values()) {
+    for (const { capacity } of calendar) last = Math.max(last, capacity.at(-1).start);
+  }
+  return { start, end: start + (view.span ?? Math.max((last - start) * 1.06, last > start + 600 ? 0 : 3600)) };
+}
+
+export const slotAt = (slots, instant) => slots.find(({ end }) => end === null || end > instant);
+
+export const calendarOf = (router, link) => lab.calendars.get(router)?.find((entry) => entry.link === link);
+
+// The share that is booked in a link's busier direction.
+export function loadOf(link, instant) {
+  return Math.max(...link.endpoints.map((router) => {
+    const calendar = calendarOf(router, link.id);
+    const capacity = calendar && slotAt(calendar.capacity, instant).bandwidth;
+    return capacity ? 1 - slotAt(calendar.free, instant).bandwidth / capacity : 0;
+  }));
+}
+
+// Those of the instant, or of the booking's nearest moment.
+export function segmentsAt(segments, instant) {
+  const first = Math.min(...segments.map(({ start }) => start));
+  const last = Math.max(...segments.map(({ end }) => end)) - 1;
+  const at = Math.min(Math.max(instant, first), last);
+  return segments.filter(({ start, end }) => start <= at && at < end);
+}
+
+export const routerNames = () =>
+  lab.sketch.routers.map(({ name }) => name).sort(new Intl.Collator("en", { numeric: true }).compare);
+
+export const linkOf = (id) => lab.sketch.links.find((link) => link.id === id);

@@ -1,0 +1,138 @@
+"""Holds each expectation of a step against what happened, and puts both in words."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from routerd.model.errors import RequestError, RouterdError
+from routerd.model.units import format_bandwidth, format_delay, format_duration, plural
+from routerd.scenarios.script import OF_BOOKING, REPAIRS, Expectation, Routes, moment
+from routerd.scenarios.stage import Stage
+from routerd.scenarios.timing import Timing
+
+Json = dict[str, Any]
+
+
+class Verdict(NamedTuple):
+    ok: bool
+    expected: str
+    found: str
+
+
+@dataclass
+class Judge:
+    """Of one step, `at` seconds into the scenario."""
+
+    stage: Stage
+    timing: Timing
+    at: int
+    outcome: Json
+    """The step's `refusal`, or its `effect`."""
+    find: Callable[[str | None], Json]
+    """A booking as it is now, by its name, or that of the step."""
+
+    def verdicts(self, expectation: Expectation) -> Iterator[tuple[str, Verdict]]:
+        for key, wanted in expectation.claims().items():
+            try:
+                for verdict in self._judge(expectation.booking, key, wanted):
+                    yield key, verdict
+            except RouterdError as error:
+                found = error.message if isinstance(error, RequestError) else str(error)
+                yield key, Verdict(False, f"to see {expectation.booking or 'its'} {key}", found)
+
+    def _judge(self, name: str | None, key: str, wanted: Any) -> Iterator[Verdict]:
+        refusal, effect = self.outcome.get("refusal", {}), self.outcome.get("effect", {})
+        if key in OF_BOOKING:
+            ok, expected, found = self._of_booking(self.find(name), key, wanted)
+            yield Verdict(ok, f"{name or 'it'} {expected}", found)
+        elif key == "refused":
+            code = refusal.get("code", "no refusal")
+            yield Verdict(code == wanted, f"it is refused with {wanted}", code)
+        elif key == "earliest_start":
+            yield self._of_instant("it would fit at", wanted, refusal.get(key))
+        elif key in REPAIRS:
+            count = effect.get(key)
+            yield Verdict(count == wanted, f"{plural(wanted, 'booking')} {key}", str(count))
+        elif key == "converged_within":
+            took = round(effect["seconds"] * 1e6) if effect.get("converged") else None
+            found = "no convergence" if took is None else format_delay(took)
+            ok = took is not None and took <= wanted
+            yield Verdict(ok, f"it converges within {format_delay(wanted)}", found)
+        elif key == "routes":
+            yield from self._of_routes(wanted)
+        else:
+            problems = self.stage.check()
+            expected = "every table and calendar agrees with the central computation"
+            yield Verdict(not problems, expected, "; ".join(problems) or "no problem")
+
+    def _of_booking(self, booking: Json, key: str, wanted: Any) -> Verdict:
+        if key == "state":
+            return Verdict(booking[key] == wanted, f"is {wanted}", booking[key])
+        if key in ("start", "end"):
+            return self._of_instant(f"{key}s at", wanted, booking[key])
+        if key == "bandwidth":
+            expected, found = format_bandwidth(wanted), format_bandwidth(booking[key])
+            return Verdict(expected == found, f"has {expected}", found)
+        segments = segments_ahead(booking, self.stage.now())
+        paths = [segment["path"] for segment in segments]
+        if key == "path":
+            return Verdict(paths[0] == wanted, f"takes {_in_words([wanted])}", _in_words(paths[:1]))
+        if key == "paths":
+            return Verdict(paths == wanted, f"takes {_in_words(wanted)}", _in_words(paths))
+        if key == "links":
+            links = segments[0]["links"]
+            return Verdict(
+                links == wanted,
+                f"takes link{'s' * (len(wanted) > 1)} {', '.join(wanted)}",
+                ", ".join(links),
+            )
+        used = [name in s["path"] + s["links"] for s in segments for name in wanted]
+        ok, verb = (all(used), "goes by") if key == "via" else (not any(used), "stays off")
+        return Verdict(ok, f"{verb} {', '.join(wanted)}", _in_words(paths))
+
+    def _of_instant(self, phrase: str, text: str, instant: int | None) -> Verdict:
+        due = self.timing.instant(text, self.at)
+        return Verdict(
+            instant is not None and due <= instant <= due + self.timing.slack,
+            f"{phrase} {format_duration(moment(text, self.at))}",
+            "no such time" if instant is None else self.timing.words(instant),
+        )
+
+    def _of_routes(self, routes: Routes) -> Iterator[Verdict]:
+        entry = self.stage.call(routes.router, "routes", destination=routes.destination)
+        when = self.timing.instant(routes.at or "now", self.at) + self.timing.slack
+        slot: Json = next((s for s in entry["ssm"] if not s["end"] or when < s["end"]), {})
+        subject = f"{routes.router} to {routes.destination}"
+        subject += f" at {format_duration(moment(routes.at, self.at))}" if routes.at else ""
+        facts = slot | {"hops": entry["hops"] or 0, "reachable": bool(entry["hops"])}
+        for key, wanted in routes.claims().items():
+            if key == "dmr":
+                kept = [{path["next_hop"], path["link"]} for path in entry["dmr"]]
+                ok = all(ways.intersection(wanted) for ways in kept)
+                ok = ok and set(wanted) <= set[str]().union(*kept)
+                found = ", ".join(dict.fromkeys(path["link"] for path in entry["dmr"]))
+                expected = f"DMR keeps paths by {', '.join(wanted) or 'none'}"
+                yield Verdict(ok, f"{subject}: {expected}", found or "none")
+            else:
+                expected, found = (_route_fact(key, value) for value in (wanted, facts[key]))
+                yield Verdict(wanted == facts[key], f"{subject}: {expected}", found)
+
+
+def segments_ahead(booking: Json, now: float) -> list[Json]:
+    """Of a booking that is over, the last."""
+    segments: list[Json] = booking["segments"]
+    return [segment for segment in segments if segment["end"] > now] or segments[-1:]
+
+
+def _in_words(paths: list[list[str]]) -> str:
+    return " and ".join(" > ".join(path) for path in paths)
+
+
+def _route_fact(key: str, value: Any) -> str:
+    if key == "bandwidth":
+        return f"{format_bandwidth(value) if value else 'nothing'} free on the widest path"
+    if key == "next_hop":
+        return f"next hop {value}" if value else "no next hop"
+    if not value:
+        return "no route"
+    return plural(value, "hop") if key == "hops" else "a route"

@@ -1,0 +1,167 @@
+"""Plays a scenario on a stage, and tells the story as it goes."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from routerd.model.errors import NotConvergedError, RequestError, UnreachableError
+from routerd.model.fields import Place, unused_name
+from routerd.scenarios.asks import Changes
+from routerd.scenarios.expectations import Judge, Verdict
+from routerd.scenarios.loading import Scenario
+from routerd.scenarios.script import FAULTS, LinkFault, Step
+from routerd.scenarios.stage import Stage
+from routerd.scenarios.timing import Timing
+
+Json = dict[str, Any]
+
+TURN_SECONDS = 0.02
+"""A step comes this long after its second, when the routers have done what that second brings."""
+
+_ASKED_FOR = "booked", "committed", "modified", "cancelled"
+
+
+class Player:
+    def __init__(self, scenario: Scenario, stage: Stage, timing: Timing) -> None:
+        self._scenario = scenario
+        self._stage = stage
+        self.timing = timing
+        self.bookings: dict[str, Json] = {}
+        """By name, each as it was last seen."""
+        self._names: dict[str, str] = {}
+        self._at = 0
+
+    def story(self) -> Iterator[Json]:
+        """Entries of the kinds `say`, `step`, `event` and `expectation`, each with its `at`."""
+        yield from self._news(self.timing.origin + TURN_SECONDS)
+        for index, step in enumerate(self._scenario.script.steps):
+            place = "steps", index
+            if (at := self._scenario.times[index]) > self._at:
+                due = self.timing.instant("now", at) + self.timing.slack
+                yield from self._news(due + TURN_SECONDS)
+                self._at = at
+                yield from self._settle(place)
+            if step.say:
+                yield self._entry("say", place, text=step.say)
+            yield from self._play(step, place)
+
+    def _play(self, step: Step, place: Place) -> Iterator[Json]:
+        outcome: Json = {}
+        if action := step.action:
+            outcome = self._attempt(step, action)
+            yield self._entry("step", (*place, action), action=action, **outcome)
+            if action not in FAULTS:
+                yield from self._settle(place)
+            elif getattr(step, action).wait and outcome.get("effect", {}).get("converged") is False:
+                yield self._verdict(place, Verdict(False, "it converges", "no convergence"))
+            yield from self._news(0)
+            if "refusal" in outcome and not any(wish.refused for wish in step.expect):
+                refused = Verdict(False, "it is not refused", outcome["refusal"]["code"])
+                yield self._verdict((*place, action), refused)
+        find = partial(self._find, outcome)
+        judge = Judge(self._stage, self.timing, self._at, outcome, find)
+        for index, expectation in enumerate(step.expect):
+            for key, verdict in judge.verdicts(expectation):
+                yield self._verdict((*place, "expect", index, key), verdict)
+
+    def _attempt(self, step: Step, action: str) -> Json:
+        outcome: Json = {}
+        try:
+            if action in FAULTS:
+                self._strike(action, getattr(step, action), outcome)
+            else:
+                self._request(step, action, outcome)
+        except RequestError as error:
+            outcome["refusal"] = error.describe() | {"message": self.timing.retold(error.message)}
+        except UnreachableError as error:
+            outcome["refusal"] = {"code": "unreachable", "message": str(error)}
+        return outcome
+
+    def _strike(self, kind: str, fault: Any, outcome: Json) -> None:
+        subject = self._scenario.link_id(fault) if isinstance(fault, LinkFault) else fault.router
+        params = fault.model_dump(exclude={fault.subject, "wait"}, exclude_none=True)
+        params |= self._instants(fault, "start", "end")
+        if "delay" in params:
+            params["delay"] /= 1000
+        outcome.update(subject=subject, params=params)
+        outcome["effect"] = self._stage.fault(kind, subject, wait=fault.wait, **params)
+
+    def _request(self, step: Step, action: str, outcome: Json) -> None:
+        ask = step.reserve or step.modify
+        params = ask.params() | self._instants(ask, "start", "latest_start") if ask else {}
+        for key in params.keys() & {"duration", "hold"}:
+            params[key] //= self.timing.speed
+        if step.reserve:
+            source, ends = step.reserve.source, f"{step.reserve.source}-{step.reserve.destination}"
+            name = step.reserve.name or unused_name(ends, self._scenario.names | {*self.bookings})
+            outcome.update(subject=name, params={"source": source} | params)
+        else:
+            outcome.update(subject=(name := step.booking or ""), params=params.copy())
+            source, params["id"] = (old := self._last_seen(name))["source"], old["id"]
+        outcome["booking"] = booking = self._call_in_time(source, action, params)
+        if booking["id"]:
+            is_new = booking["id"] not in self._names
+            self.bookings[name] = booking
+            self._names.setdefault(booking["id"], name)
+            if ask and (is_new or "start" in params):
+                self._note_lateness(ask, booking)
+
+    def _call_in_time(self, source: str, method: str, params: Json) -> Json:
+        """A window that has closed only because the play runs late closes now instead."""
+        while True:
+            now = int(self._stage.now())
+            late = {"latest_start": now} if params.get("latest_start", now) < now else {}
+            try:
+                return dict(self._stage.call(source, method, **params | late))
+            except RequestError as error:
+                if "window has passed" not in error.message or int(self._stage.now()) == now:
+                    raise
+
+    def _note_lateness(self, ask: Changes, booking: Json) -> None:
+        due = max(self.timing.instant(text, self._at) for text in ("now", ask.start or "now"))
+        if booking["start"] <= self._stage.now():
+            self.timing.slack = max(self.timing.slack, booking["start"] - due)
+
+    def _instants(self, action: Any, *keys: str) -> Json:
+        texts = {key: getattr(action, key, None) for key in keys}
+        return {key: self.timing.instant(text, self._at) for key, text in texts.items() if text}
+
+    def _last_seen(self, name: str) -> Json:
+        if name not in self.bookings:
+            raise RequestError("not_found", f"{name} was never booked")
+        return self.bookings[name]
+
+    def _find(self, outcome: Json, name: str | None) -> Json:
+        if name is None and "booking" in outcome and not outcome["booking"]["id"]:
+            return dict(outcome["booking"])
+        old = self._last_seen(name := name or outcome["subject"])
+        self.bookings[name] = self._stage.call(old["source"], "get", id=old["id"])
+        return self.bookings[name]
+
+    def _settle(self, place: Place) -> Iterator[Json]:
+        try:
+            self._stage.settle()
+        except NotConvergedError as error:
+            yield self._verdict(place, Verdict(False, "the network comes to rest", str(error)))
+        yield from self._news(0)
+
+    def _news(self, until: float) -> Iterator[Json]:
+        """What becomes of the scenario's bookings without anybody's asking."""
+        for event in self._stage.advance(until):
+            if event["type"] == "booking" and (name := self._names.get(event["booking"]["id"])):
+                self.bookings[name] = event["booking"]
+                if event["change"] not in _ASKED_FOR:
+                    yield {
+                        "kind": "event",
+                        "at": self.timing.offset(event["time"]) if until else self._at,
+                        "subject": name,
+                        "change": event["change"],
+                        "reason": self.timing.retold(event["reason"]),
+                        "booking": event["booking"],
+                    }
+
+    def _verdict(self, place: Place, verdict: Verdict) -> Json:
+        return self._entry("expectation", place, **verdict._asdict())
+
+    def _entry(self, kind: str, place: Place, **fields: Any) -> Json:
+        return {"kind": kind, "at": self._at, "line": self._scenario.line_of(place), **fields}

@@ -32,7 +32,7 @@ from routerd.runtime.io import (
     Storage,
 )
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import RoutingMessage, Time
+from routerd.wire.messages import Packet, RoutingMessage, Time
 from routerd.wire.soundness import check_message
 
 
@@ -102,6 +102,8 @@ class Router:
     def _forward(self, event: Arrived) -> None:
         """Outside its session a packet is dropped, and so no table needs a quarantine."""
         link, packet = self.neighbors.links[event.link], event.packet
+        if not isinstance(packet, Packet):
+            return
         is_sound = len(packet.sums) == len(packet.limits) == len(link.weights)
         if event.session == link.session and is_sound:
             self._tracing.forward(packet)

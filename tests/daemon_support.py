@@ -4,9 +4,11 @@ import socket
 import threading
 from contextlib import closing, contextmanager
 
+import msgpack
 import uvloop
 
 from routerd import BlockingClient
+from routerd.cli import capture_text
 from routerd.daemon.credentials import load_credentials
 from routerd.daemon.shell import Daemon
 from routerd.daemon.store import Store
@@ -83,3 +85,10 @@ def has_closed(connection):
     except ConnectionResetError:
         pass
     return True
+
+
+def as_lines(summaries, message):
+    """As `routerd capture` shows it, without `--verbose` and then with it."""
+    fields = msgpack.unpackb(msgpack.packb(summaries.of(message, ["A"])))
+    event = {"type": "message", "time": 2e9, "fields": fields}
+    return [line for v in (False, True) for line in capture_text.summary(event, verbose=v)]

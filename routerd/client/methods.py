@@ -80,6 +80,14 @@ class ClientMethods(ABC, Generic[Result]):
     def status(self) -> Result:
         return self.call("status")
 
+    def metrics(self) -> Result:
+        """The counters and gauges from which the Prometheus metrics are made."""
+        return self.call("metrics")
+
+    def capture(self, link: str, **filters: Any) -> Result:
+        """Makes `events` give the messages that cross one of this router's links."""
+        return self.call("capture", link=link, **filters)
+
     def subscribe(self, types: list[str] | None = None) -> Result:
         """Starts the flow of `events`: of these types, or of all."""
         return self.call("subscribe", types=types)

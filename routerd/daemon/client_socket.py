@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from routerd.daemon.captures import Captures
 from routerd.daemon.clients import Clients
 from routerd.daemon.stream import Stream
 from routerd.model import requests
@@ -27,13 +28,19 @@ class ClientConnection(Stream):
     TLS_ONLY = rpc.encode_response(0, RequestError("invalid", "this port takes only TLS"))
 
     def __init__(
-        self, token: str, tls: ssl.SSLContext | None, submit: Submit, everyone: Clients
+        self,
+        token: str,
+        tls: ssl.SSLContext | None,
+        submit: Submit,
+        everyone: Clients,
+        captures: Captures,
     ) -> None:
         super().__init__(tls)
         self.event_types: list[str] = []
         self._token = token
         self._submit = submit
         self._everyone = everyone
+        self._captures = captures
         self._decoder = RequestDecoder()
         self._authorized = False
         self._unanswered = self._unanswered_bytes = 0
@@ -146,6 +153,8 @@ class ClientConnection(Stream):
             wanted = requests.parse_params(requests.EventFilter, params)
             self.event_types = list(set(wanted.types or requests.EVENT_TYPES))
             respond(True)
+        elif method == "capture":
+            respond(self._captures.begin(self, params))
         elif self._unanswered > MAX_IN_FLIGHT or self._unanswered_bytes > MAX_IN_FLIGHT_BYTES:
             limit = f"{MAX_IN_FLIGHT} requests or {MAX_IN_FLIGHT_BYTES // 2**20} MiB"
             raise RequestError("busy", f"a connection has at most {limit} in flight")

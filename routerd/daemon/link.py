@@ -1,6 +1,8 @@
 """One end of a link on real sockets: its UDP port, its one session, and its emulated faults."""
 
 import asyncio
+import logging
+import math
 import random
 import secrets
 import time
@@ -14,13 +16,16 @@ from routerd.model.config import DaemonConfig, LinkConfig
 from routerd.model.errors import PeerError
 from routerd.runtime.io import Arrived, Heard, Input, Received, SessionDown, SessionUp
 from routerd.wire.codec import decode_packet, encode, encode_packet
-from routerd.wire.messages import Hello, Message, Open, Packet
+from routerd.wire.messages import Datagram, Hello, Message, Open
 
 MAX_HALF_OPEN = 32
 """Connections to one link's port that have yet to prove the token."""
 FIRST_REDIAL_SECONDS = 0.02
+LOG_SECONDS = 5
 RETRANSMIT_SECONDS = 0.2
 """What a lost segment costs a TCP session on Linux, at the least."""
+
+log = logging.getLogger("routerd")
 
 
 class LinkEnd:
@@ -38,6 +43,7 @@ class LinkEnd:
         """Why the last try at a session failed."""
         self.failed_at = 0.0
         """The wall time at which that try began, if no session has come since."""
+        self._logged = "", -math.inf
         self._router = router
         self._credentials = credentials
         self._config = config
@@ -96,7 +102,7 @@ class LinkEnd:
             delay = self._delay_seconds() + RETRANSMIT_SECONDS * self._is_lost()
             self._session.send(encode(messages), delay)
 
-    def send_packet(self, session_id: int, packet: Packet) -> None:
+    def send_packet(self, session_id: int, packet: Datagram) -> None:
         if (session := self._session) and session.id == session_id:
             loop, data = asyncio.get_running_loop(), encode_packet(packet)
             loop.call_later(self._delay_seconds(), self._send_datagram, session, data)
@@ -141,6 +147,7 @@ class LinkEnd:
         self._session, session.id, self.problem = session, greeting.session, None
         self.failed_at, session.hello_port = 0, greeting.hello_port
         self._half_open.remove(session)
+        self._logged = "", self._logged[1]
         self._feed(SessionUp(self._id, greeting.session, greeting.hello_interval_us / 1e6))
 
     def received(self, session: Session, messages: list[Message]) -> None:
@@ -154,8 +161,15 @@ class LinkEnd:
                 problem = problem or "the other end closed the connection in the handshake"
         if session is self._session:
             self._drop_session(problem or "the session closed")
-        if not self._session:
-            self.problem = problem or self.problem
+        if problem and not self._session:
+            self._note_problem(problem)
+
+    def _note_problem(self, problem: str) -> None:
+        """A link that keeps failing is logged when the cause changes, and not too often."""
+        self.problem, (logged, at) = problem, self._logged
+        if problem != logged and time.monotonic() >= at + LOG_SECONDS and not self.is_cut:
+            self._logged = problem, time.monotonic()
+            log.warning("link %s has no session: %s", self._id, problem)
 
     def _datagram_received(self, data: bytes) -> None:
         session = self._session
@@ -184,14 +198,15 @@ class LinkEnd:
                     config.connect, config.source, one_hop=config.one_hop
                 )
         except OSError as error:
-            self.problem = f"cannot connect to {config.connect}: {error.strerror or 'timed out'}"
+            cause = error.strerror or "timed out"
+            self._note_problem(f"cannot connect to {config.connect}: {cause}")
             return False
         try:
             await self._bind_hellos(sock.getsockname()[0])
             _, session = await loop.create_connection(self._new_session, sock=sock)
         except OSError as error:
             sock.close()
-            self.problem = f"cannot open the hello port: {error}"
+            self._note_problem(f"cannot open the hello port: {error}")
             return False
         try:
             await session.ended

@@ -1,7 +1,6 @@
 """A router as a process: what `routerd run` and each child of a lab do."""
 
 import asyncio
-import logging
 import signal
 from collections.abc import Callable
 from contextlib import closing
@@ -9,6 +8,7 @@ from contextlib import closing
 import uvloop
 
 from routerd.daemon.credentials import load_credentials
+from routerd.daemon.journal import log_to_standard_error
 from routerd.daemon.plugins import load_plugins
 from routerd.daemon.shell import Daemon
 from routerd.daemon.store import Store
@@ -23,8 +23,7 @@ def run_router(
     on_ready: Callable[[], None] = lambda: None,
 ) -> None:
     """Runs until SIGTERM or SIGINT, or until the pipe `lifeline` loses its writer."""
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    logging.raiseExceptions = False  # The log may be on the very disk that is full.
+    log_to_standard_error()
     load_plugins()
     credentials = load_credentials(config)
 

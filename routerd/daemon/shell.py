@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import os
 import secrets
 import time
@@ -17,6 +18,7 @@ from routerd.daemon.clients import Clients, claim_descriptors
 from routerd.daemon.credentials import Credentials
 from routerd.daemon.disk import RETRY_SECONDS, Disk, DiskState
 from routerd.daemon.link import MAX_HALF_OPEN, LinkEnd
+from routerd.daemon.monitor import Monitor
 from routerd.daemon.session import whole_milliseconds
 from routerd.daemon.standby import Standby
 from routerd.daemon.store import Store
@@ -54,6 +56,7 @@ class Daemon:
         self._disk_timer: asyncio.TimerHandle | None = None
         self._router = self._new_router()
         self._disk.open()
+        self._monitor = Monitor(config, lambda: self._router)
         self._links = {
             link.id: LinkEnd(config, credentials, partial(self._link_config, link.id), self._feed)
             for link in config.links
@@ -65,6 +68,7 @@ class Daemon:
         self._faulted_at = 0.0
         self._flush_planned = False
         self._timer: asyncio.TimerHandle | None = None
+        self._due = math.inf
         self._stopping = False
         self._stopped: asyncio.Future[None] = self._loop.create_future()
 
@@ -75,7 +79,7 @@ class Daemon:
         self._watch_disk()
         async with AsyncExitStack() as stack:
             await self._listen(stack)
-            log.info("%s is listening for clients on %s", self._config.name, self._config.client)
+            self._monitor.note_start(self._config)
             on_ready()
             stack.enter_context(self._standby)
             for link in self._links.values():
@@ -84,6 +88,7 @@ class Daemon:
                 stack.callback(task.cancel)
             self._flush()
             await self._stopped
+            log.info("has stopped")
 
     def stop(self, error: BaseException | None = None) -> None:
         """Safe in a signal handler. From here on the router takes no input and writes nothing."""
@@ -105,7 +110,8 @@ class Daemon:
         address: HostPort | None = self._config.client
         try:
             token, tls = self._credentials
-            connection = partial(ClientConnection, token, tls.clients, self._submit, self._clients)
+            shared = self._submit, self._clients, self._monitor.captures
+            connection = partial(ClientConnection, token, tls.clients, *shared)
             host, port = self._config.client
             sock = sockets.listening(await sockets.resolve(host), port)
             server = await self._loop.create_server(connection, sock=sock, backlog=1024)
@@ -115,6 +121,11 @@ class Daemon:
                 stack.callback(link.close)
                 if link_server := await link.listen():
                     stack.callback(link_server.close)
+            if address := self._config.metrics:
+                from routerd.daemon.metrics_port import serving
+
+                sock = sockets.listening(await sockets.resolve(address.host), address.port)
+                stack.enter_context(serving(sock, self._config.name, self._monitor.metrics))
         except OSError as error:
             raise InputError(f"cannot listen on {address}: {error.strerror}") from None
 
@@ -159,6 +170,11 @@ class Daemon:
 
     def _submit(self, method: str, params: dict[str, Any], respond: Respond) -> None:
         """The shell answers for what the core cannot know: the process, and emulated cuts."""
+        respond = self._monitor.noting(method, params, respond)
+        if method == "metrics":
+            requests.parse_params(requests.Params, params)
+            respond(self._monitor.metrics())
+            return
         if method in ("cut_link", "set_link", "drain_link"):
             self._faulted_at = time.time()
         if method == "cut_link":
@@ -171,7 +187,8 @@ class Daemon:
             self._halt(SHUTDOWN_SECONDS)
             return
         if self._disk.state is DiskState.UNWRITABLE and method not in READING_METHODS:
-            raise _no_room()
+            respond(_no_room())
+            return
         ticket = next(self._tickets)
         if method == "status":
             respond = partial(self._respond_with_status, respond)
@@ -200,6 +217,7 @@ class Daemon:
             self._disk.look_ahead()
             self._watch_disk()
         try:
+            self._monitor.note_input(event)
             self._router.handle(event, _now())
         except Exception as error:
             # A router whose state is in doubt must stop. Its store is sound, and restarts it.
@@ -218,8 +236,10 @@ class Daemon:
         if self._stopping:
             return
         try:
-            began = time.thread_time()
-            output = self._router.poll(_now())
+            began, now = time.thread_time(), _now()
+            if now.steady >= self._due:
+                self._monitor.note_lag(now.steady - self._due)
+            output = self._router.poll(now)
             if output.writes:
                 stands = self._disk.commit(output.writes, has_answers=bool(output.answers))
                 self._watch_disk()
@@ -235,6 +255,7 @@ class Daemon:
         if self._timer:
             self._timer.cancel()
         wait = whole_milliseconds(max(output.deadline - time.monotonic(), 1e-6))
+        self._due = max(output.deadline, now.steady)
         self._timer = self._loop.call_later(wait, self._flush)
 
     def _carry_out(self, output: Output) -> None:
@@ -250,10 +271,8 @@ class Daemon:
         for ticket, outcome in output.answers:
             self._responders.pop(ticket)(outcome)
         for event in output.events:
-            if event["type"] == "link":
-                state = "up" if event["up"] else "down"
-                log.info("link %s is %s: %s", event["link"], state, event["reason"])
             self._clients.publish(event)
+        self._monitor.note_output(output)
 
     def _say_hellos(self) -> None:
         for link in self._links.values():

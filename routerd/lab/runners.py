@@ -56,23 +56,23 @@ class Observed:
         return self._folder.is_locked()
 
     def start(self, *_: object, **__: object) -> None:
-        _ask_docker("docker compose up")
+        ask_docker("docker compose up")
 
     def stop(self, *, purge: bool) -> None:
-        _ask_docker("docker compose down" + " --volumes" * purge)
+        ask_docker("docker compose down" + " --volumes" * purge)
 
     def kill_router(self, name: str) -> None:
-        _ask_docker("docker compose kill SERVICE")
+        ask_docker("docker compose kill SERVICE")
 
     def start_router(self, name: str) -> None:
-        _ask_docker("docker compose start SERVICE")
+        ask_docker("docker compose start SERVICE")
 
     def note_cut(self, link_id: str, state: str) -> None:
         """Here a cut lasts for as long as either end keeps running."""
 
 
-def _ask_docker(command: str) -> NoReturn:
-    raise InputError(f"a container cannot start or stop others; on the host, run `{command}`")
+def ask_docker(command: str, action: str = "start or stop") -> NoReturn:
+    raise InputError(f"a container cannot {action} others; on the host, run `{command}`")
 
 
 def runner_of(folder: LabFolder) -> Runner:

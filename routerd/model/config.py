@@ -200,6 +200,8 @@ class DaemonConfig(RouterConfig):
     """The file that `routerd run` reads."""
 
     client: Address = HostPort(LOOPBACK, 7000)
+    metrics: Address | None = None
+    """Where to serve Prometheus over HTTP."""
     token_file: FilePath
     store: FilePath
     tls: TlsConfig | None = None

@@ -168,6 +168,13 @@ class EventFilter(Params):
     types: list[EventType] | None = None
 
 
+class Capture(Params):
+    link: Name
+    types: list[Name] | None = Field(None, max_length=64)
+    without: list[Name] = Field(default_factory=list, max_length=64)
+    all: bool = False
+
+
 class LinkState(Params):
     link: Name
     state: Literal["up", "down", "silent"]

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from routerd.model.errors import PeerError
 from routerd.wire import messages
 from routerd.wire.framing import UNPACK_ERRORS, Framer
-from routerd.wire.messages import Message, Open, Packet
+from routerd.wire.messages import Data, Datagram, Hello, Message, Open, Packet
 
 WIRE_VERSION = 1
 MAX_MESSAGE_BYTES = 16 * 2**20
@@ -41,6 +41,12 @@ _TAGS: dict[type, int] = {
 _ADAPTERS: dict[int, TypeAdapter[Any]] = {tag: TypeAdapter(kind) for kind, tag in _TAGS.items()}
 _OPEN = TypeAdapter(Open)
 _PACKET = TypeAdapter(Packet)
+_DATA = TypeAdapter(Data)
+_DATA_MARK = b"\x01"
+"""No `Packet` starts so, and a router that knows only those drops the datagram."""
+
+KINDS: tuple[type, ...] = (Hello, *_TAGS, Packet, Data)
+"""All that crosses a link once its session is open."""
 
 
 def encode_open(message: Open) -> bytes:
@@ -53,11 +59,13 @@ def decode_open(data: bytes) -> Open:
     return message
 
 
-def encode_packet(packet: Packet) -> bytes:
-    return msgpack.packb(packet)
+def encode_packet(packet: Datagram) -> bytes:
+    return _DATA_MARK * isinstance(packet, Data) + msgpack.packb(packet)
 
 
-def decode_packet(data: bytes) -> Packet | None:
+def decode_packet(data: bytes) -> Datagram | None:
+    if data.startswith(_DATA_MARK):
+        return _decode_whole(_DATA, data[1:])
     return _decode_whole(_PACKET, data)
 
 

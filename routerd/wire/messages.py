@@ -92,7 +92,21 @@ class Packet(NamedTuple):
     trail: Names
 
 
-Datagram = Packet
+class Data(NamedTuple):
+    """A datagram of a booking's traffic. Each hop forwards it by its claim for `instant`."""
+
+    flow: Count
+    sequence: Count
+    booking: str
+    version: int
+    part: Count
+    destination: str
+    instant: Instant
+    """The second in which it set out, so that it keeps to one path across a switch."""
+    path: Path
+
+
+Datagram = Packet | Data
 
 
 class Demand(NamedTuple):

@@ -2,15 +2,22 @@ from contextlib import suppress
 
 import msgpack
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from routerd.daemon.summaries import Summaries
 from routerd.model.errors import PeerError
+from routerd.model.settings import Settings
 from routerd.sim.schedules import Schedule
 from routerd.wire import codec, entries
 
+from daemon_support import as_lines
 
-def test_every_kind_of_message_survives_the_wire_in_any_chunks():
+
+@pytest.fixture(scope="module")
+def sent():
+    """Messages of every kind."""
     sent = []
 
     def record(_name, output):
@@ -22,6 +29,16 @@ def test_every_kind_of_message_survives_the_wire_in_any_chunks():
             schedule.sim.after_step.append(record)
             schedule.run()
     assert {type(message) for message in sent} == set(codec._TAGS)
+    return sent
+
+
+def test_every_kind_of_message_reads_as_text_in_a_capture(sent):
+    summaries = Summaries(Settings.model_validate({}))
+    for message in sent[::20] + list({type(message): message for message in sent}.values()):
+        assert not any("b'" in line or "{" in line for line in as_lines(summaries, message))
+
+
+def test_every_kind_of_message_survives_the_wire_in_any_chunks(sent):
     data, decoder = codec.encode(sent), codec.MessageDecoder()
     received = [m for at in range(0, len(data), 37) for m in decoder.feed(data[at : at + 37])]
     assert [(type(m), m) for m in received] == [(type(m), m) for m in sent]

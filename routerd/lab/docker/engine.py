@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import subprocess
-from typing import Any
+from typing import Any, BinaryIO
 
 from routerd.model.errors import RouterdError, UnreachableError
 
@@ -42,6 +42,15 @@ def run(
         said = (result.stdout + result.stderr).strip().splitlines()[-12:]
         raise RouterdError("\n  ".join([f"`{' '.join(command[:2])}` failed:", *said]))
     return result.stdout + result.stderr * with_errors
+
+
+def log_to(file: BinaryIO, container: str, *flags: str) -> "subprocess.Popen[bytes]":
+    """Starts copying a container's log, with the engine's time before each line."""
+    command = "docker", "logs", "--timestamps", *flags, container
+    try:
+        return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file)
+    except FileNotFoundError:
+        raise UnreachableError("there is no `docker` command to read the logs with") from None
 
 
 def succeeds(*command: str, timeout: float = 60) -> bool:

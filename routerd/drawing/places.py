@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,21 +19,31 @@ _WORK = 3e7
 """Rounds times pairs of routers that one loop may spend, which is about a second."""
 
 
-def rough_places(positions: list[Sequence[float] | None], links: Pairs, *, planar: bool) -> Points:
+class Rough(NamedTuple):
     """At any scale, with y growing downwards."""
+
+    points: Points
+    per_degree: Points | None = None
+    """What a degree east and a degree north come to, if the places are geographic."""
+
+
+def rough_places(positions: list[Sequence[float] | None], links: Pairs, *, planar: bool) -> Rough:
     known = np.array([position is not None for position in positions])
     if len({tuple(position) for position in positions if position}) < max(2, len(positions) / 3):
-        return _by_hops(len(positions), links)
-    points = np.zeros((len(positions), 2))
+        return Rough(_by_hops(len(positions), links))
+    points, per_degree = np.zeros((len(positions), 2)), None
     given = np.array([position for position in positions if position], np.float64)
-    points[known] = given if planar or (np.abs(given) > (360, 90)).any() else _projected(given)
-    return _between_neighbors(points, known, links)
+    if not planar and (np.abs(given) <= (360, 90)).all():
+        per_degree = np.array([max(math.cos(math.radians(given[:, 1].mean())), 0.2), -1])
+        given = _unwrapped(given) * per_degree
+    points[known] = given
+    return Rough(_between_neighbors(points, known, links), per_degree)
 
 
-def fitted(points: Points, width: float, height: float) -> Points:
+def scales_to_fit(points: Points, width: float, height: float) -> Points:
     extent = np.ptp(points, axis=0)
     scales = np.array([width, height]) / np.maximum(extent, extent.max() * 1e-6 or 1)
-    return np.asarray((points - points.min(axis=0)) * scales.clip(max=scales.min() * MOST_STRETCH))
+    return np.asarray(scales.clip(max=scales.min() * MOST_STRETCH))
 
 
 def spread(home: Points, links: Pairs, gap: float) -> Points:
@@ -62,12 +73,11 @@ def _push(offsets: Points, gap: float) -> Points:
     return np.asarray(offsets * (gap - lengths).clip(min=0) / lengths.clip(min=1e-9))
 
 
-def _projected(degrees: Points) -> Points:
+def _unwrapped(degrees: Points) -> Points:
     """The map is cut where the longitudes leave their widest gap, which may not be the Pacific."""
     ordered = np.sort(degrees[:, 0])
     west = ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()]
-    squeeze = max(math.cos(math.radians(degrees[:, 1].mean())), 0.2)
-    return np.column_stack([(degrees[:, 0] - west) % 360 * squeeze, -degrees[:, 1]])
+    return np.column_stack([west + (degrees[:, 0] - west) % 360, degrees[:, 1]])
 
 
 def _between_neighbors(points: Points, known: NDArray[np.bool_], links: Pairs) -> Points:

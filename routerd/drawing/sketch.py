@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from routerd.drawing import labels, places
+from routerd.drawing import labels, land, places
 from routerd.model.errors import InputError
 
 MAX_ROUTERS, MAX_LINKS = 2000, 5000
@@ -29,7 +29,7 @@ def sketch(topology: dict[str, Any]) -> dict[str, Any]:
     texts = list(map(labels.shortened, names))
     positions = list(map(topology.get("positions", {}).get, names))
     rough = places.rough_places(positions, links, planar=topology.get("coordinates") == "planar")
-    points, placed = _arranged(rough, links, texts)
+    scales, points, placed = _arranged(rough.points, links, texts)
     corner = np.minimum(points, placed.centres - placed.halves).min(axis=0) - MARGIN
     size = np.maximum(points, placed.centres + placed.halves).max(axis=0) + MARGIN - corner
     points, centres = points - corner, placed.centres - corner
@@ -38,6 +38,7 @@ def sketch(topology: dict[str, Any]) -> dict[str, Any]:
         "size": _plain(size),
         "font_size": labels.FONT_SIZE,
         "radius": labels.RADIUS,
+        "land": _land(rough, scales, corner),
         "routers": [
             {"name": name, "at": _plain(point), "label": text, "label_at": _plain(centre)}
             | {"label_width": round(labels.text_width(text), 1)}
@@ -52,14 +53,24 @@ def sketch(topology: dict[str, Any]) -> dict[str, Any]:
 
 def _arranged(
     rough: places.Points, links: places.Pairs, texts: list[str]
-) -> tuple[places.Points, labels.Labels]:
+) -> tuple[places.Points, places.Points, labels.Labels]:
     scale, gap = math.sqrt(max(len(texts) / ROOMY, 1)) * min(1, 0.35 + len(texts) / 16), float(GAP)
     for _ in range(8 if len(texts) <= 300 else 1):
-        points = places.spread(places.fitted(rough, WIDTH * scale, HEIGHT * scale), links, gap)
+        scales = places.scales_to_fit(rough, WIDTH * scale, HEIGHT * scale)
+        points = places.spread(rough * scales, links, gap)
         if not (placed := labels.place_labels(texts, points, links)).collisions:
             break
         scale, gap = scale * 1.06, gap * 1.15
-    return points, placed
+    return scales, points, placed
+
+
+def _land(rough: places.Rough, scales: places.Points, corner: places.Points) -> str:
+    """As the data of an SVG path."""
+    if rough.per_degree is None:
+        return ""
+    rings = land.outlines(rough.points / rough.per_degree)
+    placed = (ring * rough.per_degree * scales - corner for ring in rings)
+    return "".join(f"M{' '.join(f'{value:.0f}' for value in ring.ravel())}Z" for ring in placed)
 
 
 def _controls(points: places.Points, links: places.Pairs) -> places.Points:

@@ -12,7 +12,7 @@ from routerd.drawing.labels import text_width
 
 Json = dict[str, Any]
 
-INK, FAINT, PAPER, FAULT = "#1c2430", "#aab4c2", "#ffffff", "#d1293d"
+INK, FAINT, PAPER, LAND, FAULT = "#1c2430", "#9aa6b7", "#ffffff", "#eef1f5", "#d1293d"
 COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 LINE_HEIGHT, INDENT, PATH_WIDTH = 22, 22, 4
@@ -34,12 +34,15 @@ def svg_text(
     down_routers: Collection[str] = (),
 ) -> str:
     captions = (text_width(text) + 3 * INDENT for text in (title, *(r.caption for r in routes)))
-    width, top = max(sketch["size"][0], *captions), sketch["size"][1]
+    width, top = max(sketch["size"][0], *captions), sketch["size"][1] + LINE_HEIGHT / 2
     height = top + LINE_HEIGHT * (len(routes) + 1.5)
     root = Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"0 0 {width:g} {height:g}")
     _set(root, width=width, height=height, font_family="sans-serif", font_size=sketch["font_size"])
     _add(root, "title", title)
     _add(root, "rect", width=width, height=height, fill=PAPER)
+    if sketch["land"]:
+        frame = _add(root, "svg", width=width, height=top - LINE_HEIGHT / 2)
+        _add(frame, "path", d=sketch["land"], fill=LAND, stroke=PAPER, stroke_width=1.5)
     at = {router["name"]: router["at"] for router in sketch["routers"]}
     links = {link["id"]: link for link in sketch["links"]}
     lines = _add(root, "g", fill="none", stroke=FAINT, stroke_width=1.6, stroke_linecap="round")

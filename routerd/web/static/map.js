@@ -12,12 +12,13 @@ const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], A
 
 const map = byId("map");
 const camera = new Camera(map, () => change());
-const layers = { paths: svg("g"), links: svg("g"), hops: svg("g"), routers: svg("g") };
+const layers = { land: svg("path", { class: "land" }), paths: svg("g"), links: svg("g"), hops: svg("g"), routers: svg("g") };
 const routers = new Map();
 const links = new Map();
 map.append(...Object.values(layers));
 
 export function drawMap(sketch) {
+  fill(layers.land, { d: sketch.land });
   routers.clear();
   links.clear();
   for (const router of sketch.routers) {
@@ -123,8 +124,9 @@ onChange(() => {
   const lanes = (segments, kind) => segments.flatMap((segment) => segment.links)
     .filter((id) => links.has(id))
     .map((id) => svg("path", { class: kind, "data-along": id, d: curve(links.get(id)) }));
-  const stands = shown.booking && isOpen(shown.booking) && (view.replay || shown.booking.state !== "broken");
-  show(layers.paths, lanes(shown.before, "was"), lanes(shown.segments, stands ? "path" : "was"));
+  const isBroken = shown.booking?.state === "broken" && !view.replay;
+  const kind = isBroken ? "path broken" : shown.booking && isOpen(shown.booking) ? "path" : "was";
+  show(layers.paths, lanes(shown.before, "was"), lanes(shown.segments, kind));
   show(layers.hops, [...shown.nextHops].map(([router, ids]) => ids.map((id, rank) => {
     const { at, degrees } = along(links.get(id), 0.42, router);
     return svg("path", { class: rank ? "hop spare" : "hop", d: "M8 0-6 6.5-3 0-6-6.5Z", transform: `${place(at)} rotate(${degrees})` });

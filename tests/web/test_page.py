@@ -1,0 +1,207 @@
+"""The page in a real browser, against real labs."""
+
+import re
+import shutil
+import time
+from itertools import combinations
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from routerd import Topology, load_topology
+
+from support import HOUR, ODD_NAMES, G
+
+expect.set_options(timeout=60_000)
+
+DIAMOND = "A-B", "B-D", ("A-C", {"delay": "3ms", "cost": 0.1}), "C-D"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium: apt-get install chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a console error, or a request to any other place than the lab."""
+    page = browser.new_page(viewport={"width": 1400, "height": 900}, timezone_id="Asia/Tokyo")
+    page.set_default_timeout(60_000)
+    page.errors, requests = [], []
+    page.on("console", lambda said: said.type == "error" and page.errors.append(said.text))
+    page.on("pageerror", lambda error: page.errors.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+    yield page
+    page.close()
+    assert page.errors == []
+    assert all(url.startswith("http://127.0.0.1:") for url in requests)
+
+
+def visit(page, lab):
+    page.goto(lab.status()["dashboard"])
+    expect(page.locator("#health")).to_have_text("Converged")
+
+
+def book(page, source, destination, **fields):
+    page.get_by_role("tab", name="Book").click()
+    page.select_option("#book [name=source]", value=source)
+    page.select_option("#book [name=destination]", value=destination)
+    for name, text in fields.items():
+        page.fill(f"#book [name={name}]", text)
+    press(page, "Book")
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def click_link(page, link_id):
+    box = page.locator(f'[data-link="{link_id}"] .line').bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
+def expect_path(page, *link_ids):
+    script = "ids => [...document.querySelectorAll('#map .path')].map(p => p.dataset.along) + ''"
+    deadline = time.monotonic() + 60
+    while (drawn := page.evaluate(script)) != ",".join(link_ids):
+        assert time.monotonic() < deadline, drawn
+        page.evaluate("new Promise(requestAnimationFrame)")
+
+
+def test_book_cut_replay_modify_and_cancel(page, start_lab):
+    lab = start_lab(*DIAMOND, nodes=list("ABCD"), settings={"emulate_delay": False})
+    visit(page, lab)
+    assert "token" not in page.url
+    book(page, "A", "D", bandwidth="8G", duration="2h")
+    expect(page.locator("#book-outcome")).to_contain_text("Booked")
+    (booking,) = lab.bookings()
+    first = booking["segments"][0]["links"]
+    (other,) = {("A-B", "B-D"), ("A-C", "C-D")} - {tuple(first)}
+    expect_path(page, *first)
+    expect(page.locator(f'[data-link="{first[0]}"]')).to_have_class(re.compile("load-4"))
+
+    click_link(page, first[1])
+    expect(page.locator("#details figure")).to_have_count(2)
+    press(page, "Cut")
+    expect_path(page, *other)
+    expect(page.locator("#moved")).to_have_text("1 moved")
+    expect(page.locator("#convergence .cause")).to_have_text(f"{first[1]} cut")
+    expect(page.locator("#messages strong")).to_have_text(re.compile(r"^[1-9]\d+$"))
+    assert tuple(lab.get(booking["id"])["segments"][-1]["links"]) == other
+
+    press(page, "Replay slowly")
+    press(page, "Pause")
+    page.locator("#replay-step").press("Home")
+    expect_path(page, *first)
+    press(page, "Step on")
+    expect(page.locator("#replay-text")).to_contain_text(re.compile(" (finds|begins|gives up) "))
+    page.locator("#replay-step").press("End")
+    expect(page.locator("#replay-text")).to_contain_text("Converged")
+    expect_path(page, *other)
+    press(page, "Close")
+
+    page.locator("#rows button").click()
+    page.fill("#modify [name=bandwidth]", "11G")
+    press(page, "Modify")
+    expect(page.locator("#details-outcome")).to_contain_text("No capacity")
+    page.fill("#modify [name=bandwidth]", "2G")
+    press(page, "Modify")
+    expect(page.locator("#rows .rate")).to_have_text("2G")
+    press(page, "Cancel booking")
+    expect(page.locator("#rows .chip")).to_have_text("cancelled")
+    expect(page.locator(".link.load-0")).to_have_count(4)
+    assert lab.get(booking["id"])["bandwidth"] == 2 * G
+
+
+def test_refusals_and_the_future(page, start_lab):
+    lab = start_lab("A-B", "B-C")
+    start = (int(time.time()) // HOUR + 5) * HOUR
+    later = lab.reserve("A", "C", "10G", "2h", start=start)
+    visit(page, lab)
+    book(page, "A", "C", bandwidth="5")
+    expect(page.locator("#book-outcome")).to_contain_text("bandwidth: ")
+    in_tokyo = time.strftime("%H:%M", time.gmtime(start + 9 * HOUR))
+    book(page, "A", "C", bandwidth="1G", duration="1m", start=in_tokyo, latest_start=in_tokyo)
+    expect(page.locator("#book-outcome")).to_contain_text("No capacity")
+    page.get_by_role("button", name="Book at").click()
+    expect(page.locator("#rows button")).to_have_count(2)
+    assert [booking["start"] for booking in lab.bookings()] == [start, later["end"]]
+
+    page.select_option("#destination", "C")
+    expect(page.locator(".hop")).to_have_count(2)
+    expect(page.locator(".link.load-4")).to_have_count(0)
+    page.locator("#time").fill("780")
+    expect(page.locator(".link.load-4")).to_have_count(2)
+    expect(page.locator(".hop")).to_have_count(0)
+    page.select_option("#table", "dmr")
+    expect(page.locator(".hop")).to_have_count(2)
+
+
+def test_the_keyboard_a_commands_fault_and_a_lost_lab(page, start_lab):
+    places = {name: {"position": [place, 0]} for place, name in enumerate("ABC")}
+    lab = start_lab("A-B", "B-C", nodes=places)
+    lab.reserve("A", "C", "1G", "1h")
+    visit(page, lab)
+    page.locator("#theme").focus()
+    for key in ("Enter", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    expect(page.locator("#details")).to_contain_text("SSM")
+    expect(page.locator("#details .point")).to_have_count(1)
+    for key in ("ArrowRight", "ArrowRight", "x"):
+        page.keyboard.press(key)
+    expect(page.locator("#convergence .cause")).to_have_text("B stopped")
+    expect(page.locator("#broken")).to_have_text("1 broken")
+    page.keyboard.press("x")
+    expect(page.locator("#convergence .cause")).to_have_text("B started")
+
+    effect = lab.link_down("B", "C", silent=True)
+    expect(page.locator("#convergence .cause")).to_have_text("B-C cut")
+    expect(page.locator("#messages strong")).to_have_text(str(effect["messages"]))
+
+    lab.down()
+    expect(page.locator("#notice")).to_contain_text("out of reach")
+    lab.up()
+    expect(page.locator("#notice")).to_be_hidden()
+    expect(page.locator("#counts")).to_contain_text("2 of 2 links")
+    page.errors[:] = [error for error in page.errors if "WebSocket connection" not in error]
+
+
+def test_names_stay_text(page, start_lab):
+    names = [*ODD_NAMES[:7], "__proto__"]
+    links = [{"endpoints": [names[0], name]} for name in names[1:]]
+    visit(page, start_lab(Topology.model_validate({"name": "<i>lab", "links": links})))
+    expect(page.locator(".router text")).to_have_text(names)
+    book(page, "<b>x</b>", "__proto__")
+    expect(page.locator("#rows .ends")).to_have_text("<b>x</b> → __proto__")
+    page.fill("#find", "<b>x</b>")
+    page.keyboard.press("Enter")
+    expect(page.locator("#details h3")).to_have_text("<b>x</b>")
+    press(page, "Kill")
+    expect(page.locator("#convergence .cause")).to_have_text("<b>x</b> stopped")
+    expect(page.locator("h1")).to_have_text("<i>lab")
+    expect(page.locator("b")).to_have_count(0)
+
+
+def test_a_page_without_the_token_says_so(page, start_lab):
+    page.goto(start_lab("A-B").status()["dashboard"].partition("#")[0])
+    expect(page.locator("#notice")).to_contain_text("token")
+    expect(page.locator(".router")).to_have_count(0)
+
+
+@pytest.mark.parametrize("name", ["abilene", "sndlib/germany50"])
+def test_no_names_collide_in_a_real_font(page, name):
+    from routerd.drawing.sketch import sketch
+    from routerd.drawing.svg import svg_text
+
+    network = load_topology(name)
+    page.set_content(svg_text(sketch(network.describe()), name))
+    boxes = page.locator("g:last-of-type text, circle").evaluate_all(
+        "all => all.map(e => e.getBBox()).map(b => [b.x, b.y, b.x + b.width, b.y + b.height])"
+    )
+    assert len(boxes) == 2 * len(network.nodes)
+    for a, b in combinations(boxes, 2):
+        assert a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1]

@@ -11,6 +11,7 @@ import typer
 import routerd
 from routerd.cli import (
     booking_commands,
+    container_commands,
     docker_commands,
     experiment_commands,
     fault_commands,
@@ -85,7 +86,7 @@ app.add_typer(path_commands.app)
 app.add_typer(experiment_commands.app)
 app.add_typer(sim_commands.app)
 app.add_typer(docker_commands.app)
-app.add_typer(docker_commands.container, name="container", hidden=True)
+app.add_typer(container_commands.app, name="container", hidden=True)
 app.add_typer(fault_commands.link, name="link")
 app.add_typer(fault_commands.node, name="node")
 app.add_typer(topo_commands.app, name="topo")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from routerd.cli import text
-from routerd.cli.common import Json, JsonFlag, LabFlag, new_app, open_lab, show, warn
+from routerd.cli.common import Json, JsonFlag, LabFlag, invocation, new_app, open_lab, show, warn
 from routerd.model.errors import InputError
 from routerd.model.instants import local_time
 from routerd.model.units import format_bandwidth
@@ -15,30 +15,16 @@ app = new_app()
 
 
 @app.command()
-def web(
-    serve: Annotated[
-        bool, typer.Option("--serve", help="Serve it from here until Ctrl-C, and open nothing.")
-    ] = False,
-    lab: LabFlag = None,
-    json: JsonFlag = False,
-) -> None:
+def web(lab: LabFlag = None, json: JsonFlag = False) -> None:
     """Open the lab's live web view in a browser."""
     import webbrowser
 
-    target = open_lab()
-    status = target.status()
-    if serve or not status["dashboard"]:
-        from routerd.web.server import serve_here
-
-        serve_here(target.folder, lambda address: _show_address({"dashboard": address}))
-    else:
-        _show_address({"dashboard": status["dashboard"]})
-        if not json and not webbrowser.open(status["dashboard"]):
-            warn("no browser could be started; open that address in one")
-
-
-def _show_address(result: Json) -> None:
-    show(result, lambda _: text.web_view(result)[0])
+    status = open_lab().status()
+    if not (address := status["dashboard"]):
+        raise InputError("this lab publishes no port, and so has no web view")
+    show({"dashboard": address}, lambda _: text.web_view(status)[0])
+    if not invocation.json and not webbrowser.open(address):
+        warn("no browser could be started; open that address in one")
 
 
 @app.command()

@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-from collections.abc import Callable
 from contextlib import closing
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from routerd.lab import dashboard
 from routerd.lab.connection import Connection
 from routerd.lab.folder import LabFolder
 from routerd.lab.lab import Lab
@@ -117,10 +115,3 @@ async def serve(folder: LabFolder, listener: socket.socket) -> None:
         await asyncio.Event().wait()
     finally:
         await runner.cleanup()
-
-
-def serve_here(folder: LabFolder, on_ready: Callable[[str], None]) -> None:
-    """On a port that the system picks, for as long as this process lives."""
-    listener = socket.create_server(("127.0.0.1", 0))
-    on_ready(dashboard.address(listener.getsockname()[1], folder.token()))
-    asyncio.run(serve(folder, listener))

@@ -26,8 +26,11 @@ def browser():
 
 
 @pytest.fixture
-def page(browser):
-    """Fails the test on a console error, or a request to any other place than the lab."""
+def page(browser, start_lab):
+    """Fails the test on a console error, or a request to any other place than the lab.
+
+    It asks for `start_lab` so that it closes before the lab does.
+    """
     page = browser.new_page(viewport={"width": 1400, "height": 900}, timezone_id="Asia/Tokyo")
     page.set_default_timeout(60_000)
     page.errors, requests = [], []

@@ -148,7 +148,10 @@ class Containers:
             engine.run("docker", "kill", self._container(name))
 
     def start_router(self, name: str) -> None:
-        action = "unpause" if self._state(name) == "paused" else "start"
+        state = self._state(name)
+        action = "unpause" if state == "paused" else "start"
+        if state == "running" and not self._answers(name):
+            action = "restart"  # The observer has killed the router, and left its container.
         engine.run("docker", action, self._container(name))
         self._await_answer(name, must_run=True)
         with self._client(name, timeout=START_SECONDS) as client:
@@ -183,10 +186,15 @@ class Containers:
                 raise UnreachableError("the observer has made no token; see its log")
             time.sleep(0.2)
 
+    def _answers(self, name: str) -> bool:
+        with suppress(UnreachableError), self._client(name, timeout=2):
+            return True
+        return False
+
     def _await_answer(self, name: str, *, must_run: bool) -> None:
         deadline = time.monotonic() + START_SECONDS
         while time.monotonic() < deadline:
-            with suppress(UnreachableError), self._client(name, timeout=2):
+            if self._answers(name):
                 return
             if self._state(name) in ("exited", "dead", "paused"):
                 if not must_run:

@@ -43,6 +43,10 @@ def router_config() -> DaemonConfig:
     return read_config(document)
 
 
+def token_of(config: DaemonConfig) -> str:
+    return config.token_file.read_text(encoding="utf-8").strip()
+
+
 @contextmanager
 def observed_lab() -> Iterator[None]:
     """Lays out a lab's folder in this container, so that every command run here finds the lab."""

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping
 from decimal import Context
 from enum import StrEnum
-from operator import add, le
+from operator import add, call, le
 
 from routerd.model.errors import suggestion
 from routerd.model.units import format_bandwidth
@@ -55,6 +55,7 @@ class Metrics:
         self.summed = sum(kind is not Kind.MINIMAL for kind in self.kinds.values())
         self.zero: Weights = (0,) * len(self.names)
         """The weights of a path with no links."""
+        self._joins = (add,) * self.summed + (max,) * (len(self.names) - self.summed)
 
     def weights(self, values: Mapping[str, float]) -> Weights:
         """A metric that a link does not give leaves every path over it as it is."""
@@ -69,8 +70,7 @@ class Metrics:
         )
 
     def extend(self, path: Weights, link: Weights) -> Weights:
-        summed = self.summed
-        weights = (*map(add, path[:summed], link), *map(max, path[summed:], link[summed:]))
+        weights: Weights = tuple(map(call, self._joins, path, link))
         return weights if max(weights) <= WORST else tuple(min(w, WORST) for w in weights)
 
     def values(self, weights: Weights) -> dict[str, float]:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from routerd.routing.loop_free import Integers
+from routerd.routing.instances import Integers
 from routerd.runtime.runtime import Runtime
 
 LOOK_SECONDS = 0.1

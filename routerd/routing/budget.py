@@ -1,8 +1,11 @@
-"""Paces the waves that bookings cause in the tables, so that bookings never queue behind them.
+"""Paces the tables' waves, so that bookings never queue behind them and a start sends little.
 
 While bookings pass through a router, its routing gets only the share of a core that the settings
 give it. That matters most where routers share cores: the system then runs this one promptly when
 the next booking comes. At other times routing takes what it needs.
+
+While a router is discovering destinations, it decides on a beat. Good news that is passed on at
+once is mostly outdone by better a moment later. Bad news ends the beat, and never waits for it.
 """
 
 import math
@@ -18,12 +21,20 @@ YIELD_SECONDS = 0.5
 GATHER_SECONDS = 200e-6
 """Divided by the share: the more routers to a core, the more it pays to wait for company."""
 
+BEAT_SECONDS = 0.02
+MOST_BEAT_SECONDS = 0.2
+QUIET_BEATS = 3
+"""Discovery is over after this many beats without news."""
+
 
 class Budget:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._paid_at = -math.inf
         self._yield_until = -math.inf
+        self._beat_until = -math.inf
+        self._gather_seconds = GATHER_SECONDS / runtime.settings.routing_cpu
+        self._beat_seconds = min(max(BEAT_SECONDS, self._gather_seconds), MOST_BEAT_SECONDS)
 
     @property
     def ready_at(self) -> float:
@@ -32,8 +43,23 @@ class Budget:
 
     def next_wave_at(self, *, urgent: bool) -> float:
         """Unless it is urgent, a wave first lets inputs gather, which saves many of the waves."""
-        gather = 0 if urgent else GATHER_SECONDS / self._runtime.settings.routing_cpu
-        return max(self.ready_at, self._runtime.now.steady + gather)
+        due = self.next_beat() if urgent else self._runtime.now.steady + self._gather_seconds
+        return max(self.ready_at, due)
+
+    def next_beat(self) -> float:
+        """When to act on news that has just come: now, unless destinations are being discovered."""
+        now = self._runtime.now.steady
+        if now >= self._beat_until:
+            return now
+        self.note_discovery()
+        # The clock's own beat is the same for all routers on a machine, so they work in rounds.
+        return (now // self._beat_seconds + 1) * self._beat_seconds
+
+    def note_discovery(self) -> None:
+        self._beat_until = self._runtime.now.steady + QUIET_BEATS * self._beat_seconds
+
+    def note_bad_news(self) -> None:
+        self._beat_until = -math.inf
 
     def give_way(self) -> None:
         now = self._runtime.now.steady

@@ -6,8 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from routerd.model.metrics import COST, DELAY, HOPS, Weights, within
+from routerd.routing.instances import (
+    HEARD,
+    OFFER,
+    SUCCESSOR,
+    UNREACHABLE,
+    Instances,
+    Integers,
+    widened,
+)
 from routerd.routing.logical import HOP_BITS
-from routerd.routing.loop_free import UNREACHABLE, Instances, Integers
 from routerd.routing.neighbors import Adjacency
 
 
@@ -37,19 +45,28 @@ def may_fit(sums: Weights, rest: list[int], limits: Weights) -> bool:
 
 
 class Distances:
-    def __init__(self, columns: dict[str, int], links: list[Adjacency], rows: int) -> None:
+    def __init__(
+        self,
+        state: Instances,
+        columns: dict[str, int],
+        links: list[Adjacency],
+        rows: int,
+        asleep: dict[int, int],
+    ) -> None:
+        """`asleep` has the rows that are not kept, and what each hop weighs in them."""
+        self._state = state
         self._columns = columns
         self._links = links
-        self._floors: Integers = np.full((rows, max(len(links), 1), 0), UNREACHABLE)
+        self._rows = rows
+        self._asleep = asleep
+        self._floors: Integers = np.full((state.links, rows, 0), UNREACHABLE)
         self._outlooks: dict[str, list[Outlook]] = {}
 
-    def update(self, state: Instances) -> None:
-        self._state = state
-        heard = state.heard[: len(self._floors)]
-        if missing := heard.shape[-1] - self._floors.shape[-1]:
-            more = np.full((*heard.shape[:-1], missing), UNREACHABLE)
-            self._floors = np.concatenate([self._floors, more], axis=-1)
-        np.minimum(self._floors, heard, out=self._floors)
+    def before_change(self) -> None:
+        """To be called before anything that was heard is replaced."""
+        if self._floors.shape[-1] < self._state.width:
+            self._floors = widened(self._floors, self._state.width, UNREACHABLE)
+        np.minimum(self._floors, self._state.values[HEARD:, : self._rows], out=self._floors)
         self._outlooks.clear()
 
     @property
@@ -62,11 +79,11 @@ class Distances:
         column = self._columns.get(destination)
         if column is None:
             return None
-        return _sums(self._state.offer[: len(self._floors), column].tolist())
+        return self._sums(self._state.values[OFFER, : self._rows, column].tolist())
 
     def hops(self, destination: str) -> int | None:
         column = self._columns.get(destination)
-        if column is None or (offer := int(self._state.offer[HOPS, column])) == UNREACHABLE:
+        if column is None or (offer := self._state.planes[OFFER][column]) == UNREACHABLE:
             return None
         return offer >> HOP_BITS
 
@@ -74,21 +91,27 @@ class Distances:
         """A way to a router however full the links are, for messages that carry no booking."""
         if not self.hops(destination):
             return None
-        return self._links[int(self._state.successor[HOPS, self._columns[destination]])].id
+        return self._links[self._state.planes[SUCCESSOR][self._columns[destination]]].id
 
     def outlooks(self, destination: str) -> list[Outlook]:
         """One for each link, by its index."""
-        rows = len(self._floors)
         if (column := self._columns.get(destination)) is None:
-            return [Outlook(None, [0] * rows)] * len(self._links)
+            return [Outlook(None, [0] * self._rows)] * len(self._links)
         if destination not in self._outlooks:
-            heard, floors = self._state.heard[:rows, :, column], self._floors[:, :, column]
+            floors = heard = self._state.values[HEARD:, : self._rows, column]
+            if column < self._floors.shape[-1]:
+                floors = np.minimum(heard, self._floors[:, :, column])
             self._outlooks[destination] = [
-                Outlook(_sums(now), _sums(floor) or [0] * rows)
-                for now, floor in zip(heard.T.tolist(), floors.T.tolist(), strict=True)
+                Outlook(self._sums(now), self._sums(floor) or [0] * self._rows)
+                for now, floor in zip(heard.tolist(), floors.tolist(), strict=True)
             ]
         return self._outlooks[destination]
 
-
-def _sums(distances: list[int]) -> list[int] | None:
-    return None if UNREACHABLE in distances else [distance >> HOP_BITS for distance in distances]
+    def _sums(self, distances: list[int]) -> list[int] | None:
+        """A vector that lags behind that of the hops gives 0, which is a bound too."""
+        if distances[HOPS] == UNREACHABLE:
+            return None
+        sums = [0 if distance == UNREACHABLE else distance >> HOP_BITS for distance in distances]
+        for row, term in self._asleep.items():
+            sums[row] = term * sums[HOPS]
+        return sums

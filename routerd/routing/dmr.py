@@ -4,9 +4,8 @@ A router extends every path of every successor by the link to it, and keeps the 
 beats. Where no SSM runs beside it, each path also carries its free bandwidth over time.
 """
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from routerd.model import profiles
 from routerd.model.errors import PeerError
@@ -14,8 +13,9 @@ from routerd.model.metrics import Weights, within
 from routerd.model.profiles import Profile
 from routerd.model.spans import FOREVER, subtract
 from routerd.model.timeline import Free
+from routerd.routing import loop_free
+from routerd.routing.instances import ANNOUNCED, BEST, BOUND, HEARD, NOBODY, SUCCESSOR, Instances
 from routerd.routing.logical import FARTHEST, logical
-from routerd.routing.loop_free import BEST, Flags
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import PathEntry, PathSets
@@ -52,8 +52,10 @@ class Dmr:
         self.function = logical(runtime.settings.dmr, runtime.metrics)
         self._terms = [0] * len(self._links)
         self._heard: list[dict[int, tuple[PathEntry, ...]]] = [{} for _ in self._links]
-        self.successors: Flags = np.zeros((max(len(self._links), 1), 0), np.bool_)
-        """[link, destination]"""
+        self.successors: dict[int, int] = {}
+        """The paper's S for each destination's column, as a bit for each link."""
+        self._untold: dict[int, int] = {}
+        """Likewise, the neighbours that do not have the present set."""
         self._stale: set[int] = set()
         self._own: PathEntry = BEST, runtime.metrics.zero, ((0, FOREVER),) if free else ()
         self._told: dict[int, tuple[PathEntry, ...]] = {0: (self._own,)}
@@ -64,19 +66,23 @@ class Dmr:
     def is_timed(self) -> bool:
         return self._free is not None
 
-    def record(self, link: Adjacency, column_of: list[int], path_sets: PathSets) -> None:
+    def record(self, link: Adjacency, column_of: Sequence[int], path_sets: PathSets) -> None:
         for number, paths in path_sets:
             if number >= len(column_of) or not all(map(self._is_sound, paths)):
                 raise PeerError("a path out of range")
             self._heard[link.index][column := column_of[number]] = paths
-            if column < self.successors.shape[1] and self.successors[link.index, column]:
+            if self.successors.get(column, 0) >> link.index & 1:
                 self._stale.add(column)
 
-    def forget_link(self, link: Adjacency) -> None:
+    def session_changed(self, link: Adjacency) -> None:
+        bit = 1 << link.index
         self._heard[link.index].clear()
         for column in self.touch(link):
             self.kept[column] = [path for path in self.kept[column] if path.link != link.index]
-        self.successors[link.index] = False
+            self.successors[column] &= ~bit
+        if link.up:
+            for column in self._told:
+                self._untold[column] = self._untold.get(column, 0) | bit
 
     def reweigh(self, link: Adjacency) -> int:
         """Returns the link's term in the logical distance."""
@@ -86,36 +92,59 @@ class Dmr:
 
     def touch(self, link: Adjacency) -> list[int]:
         """Marks the destinations that the link leads to for a rebuild, and returns them."""
-        columns: list[int] = self.successors[link.index].nonzero()[0].tolist()
+        bit = 1 << link.index
+        columns = [column for column, links in self.successors.items() if links & bit]
         self._stale.update(columns)
         return columns
 
-    def rebuild(self, successors: Flags) -> list[int]:
-        """Returns the columns whose sets the neighbours must now be told."""
-        changed = successors.copy()
-        changed[:, : self.successors.shape[1]] ^= self.successors
-        stale = self._stale.union(changed.nonzero()[1].tolist())
-        self.successors, self._stale = successors, set()
-        if not stale:
+    def successors_to(self, column: int) -> list[int]:
+        links = self.successors.get(column, 0)
+        return [index for index in range(links.bit_length()) if links >> index & 1]
+
+    def follow(self, state: Instances, decided: Iterable[int]) -> tuple[list[PathSets], int]:
+        """Catches up with the logical distances, in the last row, of which some were just decided.
+
+        Returns the sets to send on each link, and how many have changed. A set goes only to the
+        neighbours that are farther, since no other uses it. One that becomes farther has to say so
+        first, and gets the set in answer.
+        """
+        first, changes = state.dirty.size - state.width, 0
+        announced, bounds, chosen = (state.planes[p] for p in (ANNOUNCED, BOUND, SUCCESSOR))
+        heards = [(1 << index, heard) for index, heard in enumerate(state.planes[HEARD:])]
+        outgoing: list[list[tuple[int, tuple[PathEntry, ...]]]] = [[] for _ in heards]
+        stale, self._stale, free = self._stale, set(), self._free_profiles()
+        for column in sorted(stale.union(decided)):
+            cell = first + column
+            bound, own, farther = bounds[cell], announced[cell], 0
+            # Beside every feasible neighbour, a successor that is held though it is not.
+            links = 0 if chosen[cell] == NOBODY else 1 << chosen[cell]
+            for bit, heard in heards:
+                if loop_free.is_feasible(heard[cell], bound):
+                    links |= bit
+                elif heard[cell] > own:
+                    farther |= bit
+            untold = self._untold.get(column, 0)
+            if column in stale or links != self.successors.get(column, 0):
+                self.successors[column] = links
+                self.kept[column] = kept = self._select(self._candidates(column, links, free))
+                if (told := tuple([path[:3] for path in kept])) != self._told.get(column, ()):
+                    self._told[column], untold = told, state.up
+                    changes += 1
+            if due := untold & farther & state.up:
+                entry = column, self._told[column]
+                for (bit, _), sets in zip(heards, outgoing, strict=True):
+                    if due & bit:
+                        sets.append(entry)
+            self._untold[column] = untold & ~due
+        return list(map(tuple, outgoing)), changes
+
+    def _free_profiles(self) -> list[Profile]:
+        if not self._free:
             return []
-        now, rebuilt, by_column = self._runtime.second, [], successors.T.tolist()
-        free = [
-            profiles.of_steps(self._free(link.id, now, FOREVER)) if self._free else ()
-            for link in self._links
-        ]
-        for column in sorted(stale):
-            links = [index for index, is_one in enumerate(by_column[column]) if is_one]
-            self.kept[column] = kept = self._select(self._candidates(column, links, free))
-            if (told := tuple(path[:3] for path in kept)) != self._told.get(column, ()):
-                self._told[column] = told
-                rebuilt.append(column)
-        return rebuilt
+        now = self._runtime.second
+        return [profiles.of_steps(self._free(link.id, now, FOREVER)) for link in self._links]
 
-    def path_sets(self, columns: list[int] | None) -> PathSets:
-        """Those of some destinations, or of all."""
-        return tuple((c, self._told[c]) for c in (self._told if columns is None else columns))
-
-    def _candidates(self, column: int, links: list[int], free: list[Profile]) -> list[KeptPath]:
+    def _candidates(self, column: int, links: int, free: list[Profile]) -> list[KeptPath]:
         further, extend = self.function.extend, self._runtime.metrics.extend
         return [
             KeptPath(
@@ -124,7 +153,8 @@ class Dmr:
                 profile and profiles.narrowed(profile, free[index], self._runtime.second),
                 index,
             )
-            for index in links
+            for index in range(links.bit_length())
+            if links >> index & 1
             for distance, weights, profile in self._heard[index].get(column, ())
         ]
 

@@ -1,30 +1,35 @@
-"""SSM's traffic with its neighbours: decisions out as packed entries, entries in to the table.
+"""A table's traffic with its neighbours: the names of destinations, and packed distances.
 
-Updates wait in an inbox and are recorded together, since a typical one has a handful of entries
-and costs as much to record alone as a thousand do.
+Distances wait in an inbox and are recorded together, just before the table decides.
 """
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from routerd.model.errors import PeerError
-from routerd.routing.loop_free import UNREACHABLE, Decision, Flags, Integers
+from routerd.routing.budget import Budget
+from routerd.routing.instances import Instances, Integers
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.numbering import Numbering
-from routerd.routing.slots import HEARD, OWED, WAITING, SlotTable
-from routerd.wire import entries
-from routerd.wire.messages import TableUpdate
+from routerd.wire.entries import Entries
 
-INBOX_BYTES = 2**16
+INBOX_BYTES = 2**18
+FEW_ENTRIES = 48
+"""As many as can be recorded one by one in the time that arrays take."""
 
 
 class Exchange:
-    def __init__(self, name: str, neighbors: Neighbors, table: SlotTable) -> None:
+    def __init__(
+        self, name: str, neighbors: Neighbors, state: Instances, budget: Budget, entry_bytes: int
+    ) -> None:
         self._neighbors = neighbors
         self._links = list(neighbors.links.values())
-        self._table = table
-        self._numbering = Numbering(name, len(self._links))
-        self.columns = self._numbering.columns
-        self._inbox: list[tuple[int, bytes]] = []
+        self._state = state
+        self._budget = budget
+        self._entry_bytes = entry_bytes
+        self.numbering = Numbering(name, len(self._links))
+        self._inbox: dict[int, list[bytes]] = {}
         self._inbox_bytes = 0
 
     @property
@@ -33,47 +38,31 @@ class Exchange:
 
     def reset(self, link: Adjacency) -> None:
         """Forgets a session, with what it sent that has not been recorded."""
-        self._numbering.reset(link.index)
-        self._inbox = [update for update in self._inbox if update[0] != link.index]
+        self.numbering.reset(link.index)
+        self._inbox.pop(link.index, None)
 
-    def receive(self, link: Adjacency, update: TableUpdate) -> None:
-        if len(update.entries) % entries.ENTRY.itemsize:
+    def receive(self, link: Adjacency, new_names: tuple[str, ...], data: bytes) -> None:
+        if len(data) % self._entry_bytes:
             raise PeerError("a table update that ends inside an entry")
-        if update.new_names and (count := self._numbering.learn(link.index, update.new_names)):
-            self._table.add_destinations(count)
-        self._inbox.append((link.index, update.entries))
-        self._inbox_bytes += len(update.entries)
+        if new_names and self.numbering.learn(link.index, new_names):
+            self._state.make_room(len(self.numbering.columns))
+            self._budget.note_discovery()
+        if data:
+            self._inbox.setdefault(link.index, []).append(data)
+            self._inbox_bytes += len(data)
 
-    def record(self) -> None:
-        """Empties the inbox into the table."""
-        if not self._inbox:
-            return
-        senders, chunks = zip(*self._inbox, strict=True)
-        runs = np.frombuffer(b"".join(chunks), entries.ENTRY)
-        links = np.array(senders).repeat([len(data) // runs.itemsize for data in chunks])
-        named = self._numbering.named[links]
-        if (wrong := entries.out_of_range(runs, named, UNREACHABLE)).any():
-            culprit = self._links[links[wrong.argmax()]]
-            self._neighbors.session_down(culprit, "it sent a table entry out of range")
-            self.record()
-            return
-        self._inbox, self._inbox_bytes = [], 0
-        table = self._table
-        rows, run = table.cover(runs["start"], runs["end"])
-        columns = self._numbering.column_of[links, runs["destination"]][run]
-        links, flags = links[run], runs["flags"][run]
-        # Where an index repeats, numpy keeps the last value: the one that was sent last.
-        table.values[rows, HEARD + links, columns] = runs["distance"][run]
-        for flag, plane, value in ((entries.RAISE, OWED, True), (entries.ACK, WAITING, False)):
-            if len(cells := (flags & flag).nonzero()[0]):
-                table.flags[rows[cells], plane, links[cells], columns[cells]] = value
+    def empty_inbox(self, record: Callable[[int, bytes], bool]) -> None:
+        """`record` takes a link's index and entries, and says whether they were in range."""
+        inbox, self._inbox, self._inbox_bytes = self._inbox, {}, 0
+        for index, chunks in inbox.items():
+            if not record(index, b"".join(chunks)):
+                self._neighbors.session_down(self._links[index], "it sent an entry out of range")
 
-    def send(self, slots: Integers, announced: Integers, decision: Decision, untold: Flags) -> None:
-        flags = entries.flags_of(*decision) | untold * entries.PRESENT
-        if not flags.any():
-            return
-        edges = self._table.edges
-        for index, data in entries.pack(edges[slots], edges[slots + 1], announced, flags):
-            if index < len(self._links) and self._links[index].up:
-                update = TableUpdate(self._numbering.unsent(index), data)
-                self._neighbors.send(self._links[index].id, update)
+    def columns_of(self, index: int, records: Entries) -> Integers | None:
+        """None if the neighbour has not named them all."""
+        column_of = np.array(self.numbering.column_of[index], np.int64)
+        numbers = records["destination"].astype(np.int64)
+        return column_of[numbers] if numbers.max() < len(column_of) else None
+
+    def up_links(self, packed: list[bytes]) -> Iterator[tuple[Adjacency, bytes]]:
+        return (pair for pair in zip(self._links, packed, strict=False) if pair[0].up)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from routerd.model.config import LinkProperties
 from routerd.model.metrics import Kind, Metrics
 from routerd.model.settings import DmrSettings, Function
+from routerd.routing.loop_free import Extend, Pick
 
 HOP_BITS = 16
 HOP_MASK = 2**HOP_BITS - 1
@@ -25,10 +26,6 @@ _TIE_BITS = 47
 _TIE_MASK = 2**_TIE_BITS - 1
 _IGRP_BITS = 22
 _IGRP_MASK = 2**_IGRP_BITS - 1
-
-Pick = Callable[[Any, Any], Any]
-Extend = Callable[[Any, Any, Pick, Pick], Any]
-"""Takes a distance, a link's term, and `min` and `max` or numpy's: so it serves arrays too."""
 
 
 def add_up(distance: Any, term: Any, least: Pick, _most: Pick) -> Any:

@@ -4,111 +4,151 @@ They follow DIV (Ray, Guerin, Kwong and Sofia) as SSM adapts it, with the depart
 docs/papers.md lists. Nothing here knows what a distance measures: smaller is better, and a
 neighbour's offer must be strictly worse than the distance that it announced.
 
-Each function handles many independent instances at once. Arrays are indexed [instance,
-destination], or [instance, link, destination] for what is kept per neighbour. Destination 0 is
-the router itself.
+The rules stand twice: cell by cell, and on arrays. A call on arrays costs as much as `FEW_CELLS`
+cells one by one, and then a fortieth as much for each. A test holds the two against each other.
 """
 
-from typing import NamedTuple
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from routerd.routing.instances import (
+    BEST,
+    HEARD,
+    NOBODY,
+    UNREACHABLE,
+    Flags,
+    Instances,
+    Integers,
+)
 
-BEST = 0
-UNREACHABLE = 2**63 - 2**17
-NOBODY = -1
+FEW_CELLS = 48
 
+Pick = Callable[[Any, Any], Any]
+Extend = Callable[[Any, Any, Pick, Pick], Any]
+"""Takes a distance, a link's term, and `min` and `max` or numpy's: so it serves arrays too."""
 
-class Instances(NamedTuple):
-    announced: Integers
-    """The distance that the neighbours have been told."""
-    bound: Integers
-    """The feasible distance, the paper's val(i; i|i). No neighbour believes a better one."""
-    offer: Integers
-    """The distance through the successor. If it is unreachable, nothing is forwarded."""
-    successor: Integers
-    heard: Integers
-    """What each neighbour last announced, the paper's val(j; i|i)."""
-    waiting: Flags
-    """The neighbours that have yet to acknowledge this router's raise."""
-    owed: Flags
-    """The neighbours whose raise this router has yet to acknowledge."""
-    deferred: Flags
-    """Those of them that were successors, and must wait until this router has settled."""
+News = tuple[int, int, int, bool, int]
+"""A cell, its distance, the links to send that on, whether it is a raise, and those to ack."""
 
 
-class Decision(NamedTuple):
-    told: Flags
-    """The announced distance has changed, and every neighbour must hear it."""
+class Bulletin(NamedTuple):
+    """`News` as arrays, for every cell that was decided."""
+
+    distances: Integers
+    told: NDArray[Any]
     raised: Flags
-    """It has changed for the worse, and every neighbour must acknowledge it."""
-    acknowledged: Flags
+    acknowledged: NDArray[Any]
 
 
-def is_feasible(state: Instances) -> Flags:
-    """Bounds fall strictly along successors, so successors cannot form a loop."""
-    return state.heard < state.bound[:, None]
+is_feasible: Callable[[Any, Any], Any] = operator.lt
+"""Of what was heard, and the bound. Bounds so fall along successors, which cannot form a loop."""
 
 
-def lost_successors(state: Instances, feasible: Flags) -> Flags:
-    """Marks a successor whose raise has made it infeasible.
+def is_lost(heard: Any, bound: Any) -> Any:
+    """Whether a successor's raise has made it infeasible.
 
     Its acknowledgement waits until all that this router announced on the strength of it has been
     taken back. That is the only deferral, and what prevents counting to infinity. It applies even
     if there is a substitute, or a stale distance could circle for ever just ahead of its own
     withdrawal. Bounds fall strictly along deferrals, so they cannot wait on each other.
     """
-    is_successor = state.successor[:, None] == np.arange(feasible.shape[1])[:, None]
-    lost: Flags = is_successor & state.owed & ~feasible & (state.bound != UNREACHABLE)[:, None]
-    return lost
+    return (heard >= bound) & (bound != UNREACHABLE)
 
 
-def decide(state: Instances, offers: Integers, up: Flags) -> Decision:
-    """Brings `state` up to date with all that has been recorded in it, and says what to send."""
-    passive = ~state.waiting.any(axis=1)
-    np.copyto(state.bound, state.announced, where=passive)
+def decide(state: Instances, cells: list[int], extend: Extend) -> tuple[list[News], int]:
+    """Brings cells up to date with all that has been recorded in them.
 
-    feasible = is_feasible(state)
-    candidates = np.where(feasible, offers, UNREACHABLE)
-    offer = candidates.min(axis=1)
-    successor = np.where(offer == UNREACHABLE, NOBODY, candidates.argmin(axis=1))
-    acknowledged = state.owed.copy()
-    if acknowledged.any():
-        lost = lost_successors(state, feasible)
-        # With no substitute as good, it stays the successor: its own bound has not yet risen.
-        held = lost & ((offer[:, None] > offers) | (offer == UNREACHABLE)[:, None])
-        holding = held.any(axis=1)
-        np.copyto(offer, np.where(held, offers, UNREACHABLE).min(axis=1), where=holding)
-        np.copyto(successor, state.successor, where=holding)
-        unsettled = ~passive | (offer > state.announced)
-        state.deferred[:] = (state.deferred | lost) & unsettled[:, None]
-        state.owed[:] = state.deferred
-        acknowledged &= ~state.deferred
-    offer[:, 0] = BEST
-    state.offer[:] = offer
-    state.successor[:] = successor
-
-    told = passive & (offer != state.announced)
-    raised = told & (offer > state.announced)
-    np.copyto(state.announced, offer, where=told)
-    np.minimum(state.bound, state.announced, out=state.bound)
-    state.waiting[:] |= raised[:, None] & up[:, None]
-    return Decision(told, raised, acknowledged)
-
-
-def forget_link(state: Instances, index: int) -> None:
-    """Erases a neighbour whose session has ended.
-
-    There is no quarantine: nothing is forwarded outside a session, so it does not matter that
-    the far end may still point here.
+    Returns what to send, and how many cells have a new offer or successor.
     """
-    lost = state.successor == index
-    state.successor[lost] = NOBODY
-    state.offer[lost] = UNREACHABLE
-    state.heard[:, index] = UNREACHABLE
-    state.waiting[:, index] = False
-    state.owed[:, index] = False
-    state.deferred[:, index] = False
+    announceds, bounds, offers, successors, *heards = state.planes
+    waitings, oweds, deferreds, untolds = state.mask_planes
+    news, changes, width, row = list[News](), 0, state.width, -1
+    for cell in cells:
+        if cell // width != row:
+            row = cell // width
+            ways = list(zip(range(state.links), heards, state.terms[:, row].tolist(), strict=True))
+        announced, waiting, previous = announceds[cell], waitings[cell], successors[cell]
+        bound = bounds[cell] if waiting else announced
+
+        offer, successor = BEST if announced == BEST else UNREACHABLE, NOBODY
+        for link, heard, term in ways:
+            if is_feasible(heard[cell], bound):
+                through = extend(heard[cell], term, min, max)
+                if through < offer:
+                    offer, successor = through, link
+
+        if acknowledged := oweds[cell]:
+            deferred = deferreds[cell]
+            if previous != NOBODY and acknowledged >> previous & 1:
+                _, heard, term = ways[previous]
+                if is_lost(distance := heard[cell], bound):
+                    deferred |= 1 << previous
+                    # With no substitute as good, it stays: its own bound has not yet risen.
+                    held = extend(distance, term, min, max)
+                    if distance < UNREACHABLE and held < offer:
+                        offer, successor = held, previous
+            oweds[cell] = deferreds[cell] = deferred = deferred * (waiting > 0 or offer > announced)
+            acknowledged &= ~deferred
+        if successor != previous or offer != offers[cell]:
+            offers[cell], successors[cell] = offer, successor
+            changes += 1
+
+        told, raised = untolds[cell], False
+        if told:
+            untolds[cell] = 0
+        if not waiting:
+            if offer != announced:
+                told, raised = state.up, offer > announced
+                announceds[cell] = announced = offer
+            if raised and told:
+                waitings[cell], bounds[cell] = told, bound
+            else:
+                bounds[cell] = announced
+        if told or acknowledged:
+            news.append((cell, announced, told, raised, acknowledged))
+    return news, changes
+
+
+def decide_arrays(state: Instances, cells: Integers, extend: Extend) -> tuple[Bulletin, int]:
+    """As `decide`."""
+    values, masks = state.flat_values.take(cells, axis=1), state.flat_masks.take(cells, axis=1)
+    (announced, bound, old_offer, previous), heard = values[:HEARD], values[HEARD:]
+    waiting, owed, deferred, untold = masks
+    passive = waiting == 0
+    bound = np.where(passive, announced, bound)
+
+    throughs = extend(heard, state.terms.take(cells // state.width, axis=1), np.minimum, np.maximum)
+    candidates = np.where(is_feasible(heard, bound), throughs, UNREACHABLE)
+    offer = candidates.min(axis=0)
+    # The first link with the best offer. `argmin` takes several times as long along this axis.
+    ranks = np.arange(state.links, 0, -1, dtype=np.int32)[:, None]
+    successor = state.links - ((candidates == offer) * ranks).max(axis=0).astype(np.int64)
+    successor[offer == UNREACHABLE] = NOBODY
+    offer[announced == BEST] = BEST
+
+    if len(at := (owed & state.bits[previous]).nonzero()[0]):
+        at = at[is_lost(heard[previous[at], at], bound[at])]
+        links = previous[at]
+        deferred[at] |= state.bits[links]
+        held = throughs[links, at]
+        stays = (heard[links, at] < UNREACHABLE) & (held < offer[at])
+        offer[at[stays]], successor[at[stays]] = held[stays], links[stays]
+    is_worse = offer > announced
+    deferred *= ~passive | is_worse
+    acknowledged = owed & ~deferred
+    changes = int(np.count_nonzero((offer != old_offer) | (successor != previous)))
+
+    up = np.array([state.up], masks.dtype)
+    told, raised = untold | up * (passive & (offer != announced)), passive & is_worse
+    announced = np.where(passive, offer, announced)
+    waiting |= up * raised
+    bound = np.where(waiting == 0, announced, bound)
+    for plane, new in zip(state.flat_values, (announced, bound, offer, successor), strict=False):
+        plane[cells] = new
+    for mask_plane, mask in zip(state.flat_masks, (waiting, deferred, deferred, 0), strict=True):
+        mask_plane[cells] = mask
+    return Bulletin(announced, told, raised, acknowledged), changes

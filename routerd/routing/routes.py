@@ -6,8 +6,8 @@ import numpy as np
 
 from routerd.model.spans import FOREVER, Span
 from routerd.routing.activity import Turn
-from routerd.routing.loop_free import NOBODY, UNREACHABLE, Integers
-from routerd.routing.slots import ACTIVE, DIRTY, OFFER, SUCCESSOR, SlotTable
+from routerd.routing.instances import NOBODY, OFFER, SUCCESSOR, UNREACHABLE, WAITING, Integers
+from routerd.routing.slots import SlotTable
 from routerd.routing.width import bandwidth_of
 
 
@@ -51,8 +51,9 @@ class Routes:
 
     def links_at(self, instant: int) -> Integers:
         """The index of the link towards each destination's column, or NOBODY."""
-        values = self._table.values[self._table.rows[self._table.between(instant, FOREVER).start]]
-        return np.where(values[OFFER] < UNREACHABLE, values[SUCCESSOR], NOBODY)
+        row = self._table.rows[self._table.between(instant, FOREVER).start]
+        links: Integers = self._table.state.values[SUCCESSOR, row].copy()
+        return links
 
     def turn_from(self, before: Integers, instant: int) -> Turn | None:
         after = self.links_at(instant)
@@ -69,14 +70,13 @@ class Routes:
 
     def in_flux(self, start: int, end: int = FOREVER) -> bool:
         """Whether a slot in the span has yet to be decided, or awaits an acknowledgement."""
-        marks = self._table.marks[self._table.rows[self._table.between(start, end)]]
-        return bool((marks[:, DIRTY] | marks[:, ACTIVE]).any())
+        state, rows = self._table.state, self._table.rows[self._table.between(start, end)]
+        return bool(state.dirty[rows].any() or state.masks[WAITING, rows].any())
 
     def _read(self, destination: str, start: int, end: int) -> tuple[slice, Integers, Integers]:
         slots = self._table.between(start, end)
         rows = self._table.rows[slots]
         if (column := self._columns.get(destination)) is None:
             return slots, np.full(len(rows), UNREACHABLE), np.full(len(rows), NOBODY)
-        offers = self._table.values[rows, OFFER, column]
-        successors = self._table.values[rows, SUCCESSOR, column]
-        return slots, offers, np.where(offers < UNREACHABLE, successors, NOBODY)
+        values = self._table.state.values
+        return slots, values[OFFER, rows, column], values[SUCCESSOR, rows, column]

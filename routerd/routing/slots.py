@@ -1,20 +1,15 @@
-"""The time slots of one router, with an instance of the loop-free rules in each.
+"""The time slots of one router, with a row of instances of the loop-free rules for each.
 
-All destinations share the slots, so a slot is one row of a few arrays. Rows lie in a pool in no
-order and a small index sorts them: a split copies one row, where an insert would move them all.
+All destinations share the slots. Rows lie in a pool in no order and a small index sorts them: a
+split copies one row, where an insert would move them all.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 
 from routerd.model.spans import FOREVER
-from routerd.routing.loop_free import BEST, NOBODY, UNREACHABLE, Flags, Instances, Integers
-
-ANNOUNCED, BOUND, OFFER, SUCCESSOR, HEARD = range(5)
-WAITING, OWED, DEFERRED, UNTOLD = range(4)
-DIRTY, ACTIVE, TOUCHED = range(3)
+from routerd.routing.instances import Flags, Instances, Integers
 
 
 class SlotTable:
@@ -23,47 +18,30 @@ class SlotTable:
     def __init__(self, links: int) -> None:
         self.edges: Integers = np.array([0, FOREVER], np.int64)
         self.rows: Integers = np.array([0], np.int64)
-        self.values: Integers = np.zeros((1, HEARD + links, 0), np.int64)
-        """[row, ANNOUNCED to SUCCESSOR or HEARD + link, destination]"""
-        self.flags: Flags = np.zeros((1, 4, links, 0), np.bool_)
-        """[row, WAITING to UNTOLD (not yet sent in this session), link, destination]"""
-        self.link_distances: Integers = np.full((1, links), UNREACHABLE, np.int64)
-        self.marks: Flags = np.zeros((1, 3), np.bool_)
-        """[row, DIRTY (to decide) or ACTIVE (awaits acknowledgement) or TOUCHED (to merge)]"""
+        self.state = Instances(1, links)
+        self.state.originate(0)
+        self.touched: Flags = np.zeros(1, np.bool_)
+        """The rows that may have become equal to the one before or after."""
         self._free_rows: list[int] = []
-        self.add_destinations(1)
-        self.values[:, :SUCCESSOR, 0] = BEST
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def add_destinations(self, count: int) -> None:
-        values = np.full((*self.values.shape[:-1], count), UNREACHABLE, np.int64)
-        values[:, SUCCESSOR] = NOBODY
-        self.values = np.concatenate([self.values, values], axis=-1)
-        flags = np.zeros((*self.flags.shape[:-1], count), np.bool_)
-        self.flags = np.concatenate([self.flags, flags], axis=-1)
-
     def between(self, start: int, end: int) -> slice:
         """The slots that overlap a span. Instants that have been dropped read as the first."""
-        first, last = self.edges.searchsorted((start + 1, end)).tolist()
-        return slice(max(first - 1, 0), max(last, 1))
+        edges = self.edges.data
+        return slice(max(bisect_right(edges, start) - 1, 0), max(bisect_left(edges, end), 1))
 
-    def marked(self, mark: int) -> Integers:
-        return np.flatnonzero(self.marks[self.rows, mark])
-
-    @contextmanager
-    def editing(self, rows: Integers | slice) -> Iterator[tuple[Instances, Flags]]:
-        """The instances in `rows` and their untold flags, which are written back afterwards."""
-        values, flags = self.values[rows], self.flags[rows]
-        planes = (values[:, plane] for plane in (ANNOUNCED, BOUND, OFFER, SUCCESSOR))
-        announced, bound, offer, successor = planes
-        by_link = values[:, HEARD:], flags[:, WAITING], flags[:, OWED], flags[:, DEFERRED]
-        yield Instances(announced, bound, offer, successor, *by_link), flags[:, UNTOLD]
-        self.values[rows], self.flags[rows] = values, flags
+    def exactly(self, start: int, end: int) -> list[int] | None:
+        """The rows that make up a span, or None if it begins or ends inside a slot."""
+        edges = self.edges.data
+        first, last = bisect_left(edges, start), bisect_left(edges, end)
+        if (first and edges[first] != start) or (last and edges[last] != end):
+            return None
+        return self.rows.data[first:last].tolist()
 
     def cover(self, starts: Integers, ends: Integers) -> tuple[Integers, Integers]:
-        """Splits the slots to fit some spans, and marks those inside them dirty.
+        """Splits the slots to fit some spans.
 
         Returns a pair for every slot of every span: the slot's row, and the span's index.
         """
@@ -76,24 +54,38 @@ class SlotTable:
         last = positions[len(starts) :]
         counts = last - positions[: len(starts)]
         spans = np.arange(len(starts)).repeat(counts)
-        rows = self.rows[np.arange(len(spans)) + (last - counts.cumsum())[spans]]
-        self.marks[rows, DIRTY] = True
-        return rows, spans
+        return self.rows[np.arange(len(spans)) + (last - counts.cumsum())[spans]], spans
 
-    def merge(self, limit: int) -> None:
-        """Joins up to `limit` touched slots with their neighbours, where all state is equal."""
-        touched = self.marked(TOUCHED)[:limit]
-        self.marks[self.rows[touched], TOUCHED] = False
-        if len(self) == 1 or not len(touched):
-            return
+    def take_dirty(self, limit: int) -> tuple[Integers, Integers, bool]:
+        """The slots and columns of about `limit` dirty cells, which are then no longer dirty.
+
+        They are the nearest in time, and come by column. The flag says whether more are left.
+        """
+        dirty, rows = self.state.dirty.take(self.rows, axis=0), self.rows
+        if has_more := np.count_nonzero(dirty) > limit:
+            count = int(dirty.sum(axis=1).cumsum().searchsorted(limit)) + 1
+            dirty, rows = dirty[:count], rows[:count]
+        columns, slots = np.divmod(dirty.T.ravel().nonzero()[0], len(rows))
+        self.state.dirty[rows] = False
+        self.touched[rows[slots]] = True
+        return slots, columns, bool(has_more)
+
+    def merge(self, limit: int) -> bool:
+        """Joins up to `limit` touched slots with their neighbours, where all state is equal.
+
+        Returns whether more are left.
+        """
+        touched = self.touched[self.rows].nonzero()[0]
+        self.touched[self.rows[touched[:limit]]] = False
         is_seam = np.zeros(len(self) + 1, np.bool_)
-        is_seam[touched] = is_seam[touched + 1] = True
-        seams = is_seam[1:-1].nonzero()[0] + 1
-        for array in (self.link_distances, self.marks[:, :TOUCHED], self.values, self.flags):
-            differs = array[self.rows[seams - 1]] != array[self.rows[seams]]
-            seams = seams[~differs.any(axis=tuple(range(1, differs.ndim)))]
+        is_seam[touched[:limit]] = is_seam[touched[:limit] + 1] = True
+        seams, state = is_seam[1:-1].nonzero()[0] + 1, self.state
+        for array in (state.terms.T, *state.values, *state.masks, state.dirty):
+            if len(seams):
+                seams = seams[(array[self.rows[seams - 1]] == array[self.rows[seams]]).all(axis=1)]
         if len(seams):
             self._remove(seams)
+        return len(touched) > limit
 
     def drop_before(self, instant: int) -> None:
         if count := self.between(instant, FOREVER).start:
@@ -101,12 +93,13 @@ class SlotTable:
 
     def _split(self, points: Integers) -> None:
         if len(points) > len(self._free_rows):
-            self._resize((len(self) + len(points)) * 3 // 2 + 4)
-        parents = self.rows[self.edges.searchsorted(points) - 1]
+            self._resize((len(self) + len(points)) * 5 // 4 + 4)
+        places = self.edges.searchsorted(points)
+        parents = self.rows[places - 1]
         children = np.array(self._free_rows[-len(points) :], np.int64)
         del self._free_rows[-len(points) :]
-        for array in (self.values, self.flags, self.link_distances, self.marks):
-            array[children] = array[parents]
+        self.state.copy_rows(parents, children)
+        self.touched[children] = True
         edges = np.concatenate([self.edges[:-1], points, self.edges[-1:]])
         order = edges.argsort(kind="stable")
         self.edges = edges[order]
@@ -123,7 +116,7 @@ class SlotTable:
     def _resize(self, capacity: int) -> None:
         sources = np.zeros(capacity, np.int64)
         sources[: len(self)] = self.rows
-        self.values, self.flags = self.values[sources], self.flags[sources]
-        self.link_distances, self.marks = self.link_distances[sources], self.marks[sources]
+        self.state.keep_rows(sources)
+        self.touched = self.touched[sources]
         self.rows = np.arange(len(self), dtype=np.int64)
-        self._free_rows = list(range(len(self), capacity))
+        self._free_rows = list(range(capacity - 1, len(self) - 1, -1))

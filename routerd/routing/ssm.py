@@ -1,7 +1,7 @@
 """SSM, the Successor Selection Module of Fazlollahi and Starobinski.
 
 It keeps the widest path to every destination at every future instant. Inputs are only recorded,
-and mark their slots dirty. Waves then decide a bounded number of slots at a time, at the pace
+and mark their cells dirty. Waves then decide a bounded number of cells at a time, at the pace
 that the budget allows.
 """
 
@@ -11,20 +11,20 @@ import numpy as np
 
 from routerd.model.spans import FOREVER, Span, union
 from routerd.model.timeline import Free
-from routerd.routing import loop_free, width
+from routerd.routing import loop_free, packing, width
 from routerd.routing.activity import Activity
 from routerd.routing.budget import Budget
-from routerd.routing.exchange import Exchange
-from routerd.routing.loop_free import UNREACHABLE, Integers
+from routerd.routing.exchange import FEW_ENTRIES, Exchange
+from routerd.routing.instances import UNREACHABLE, Integers
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.routes import Routes
-from routerd.routing.slots import ACTIVE, DIRTY, TOUCHED, SlotTable
+from routerd.routing.slots import SlotTable
 from routerd.runtime.runtime import KEEP_PAST_SECONDS, Runtime
 from routerd.wire import entries
 from routerd.wire.messages import TableUpdate
 
 WAVE_CELLS = 32_768
-"""Slots times destinations times links in one wave, which takes a few milliseconds."""
+"""Cells times links in one wave, which takes a few milliseconds."""
 
 NEXT_TURN_SECONDS = 1e-4
 TIDY_SECONDS = 0.1
@@ -39,16 +39,18 @@ class Ssm:
         self._neighbors = neighbors
         self._free = free
         self._link_ids = list(neighbors.links)
-        self._up = np.zeros(max(len(self._link_ids), 1), np.bool_)
         self._wave_due = math.inf
         self._stale: dict[str, list[Span]] = {link: [(0, FOREVER)] for link in self._link_ids}
         self._budget = budget
         self._activity = activity
         self._tidied_at = runtime.now.steady
-        self.table = SlotTable(len(self._up))
-        self._exchange = Exchange(runtime.name, neighbors, self.table)
-        self._columns = self._exchange.columns
-        self.routes = Routes(self.table, self._columns, self._link_ids)
+        self.table = SlotTable(len(self._link_ids))
+        self._state = self.table.state
+        self._exchange = Exchange(
+            runtime.name, neighbors, self._state, budget, entries.ENTRY.itemsize
+        )
+        self._numbering = self._exchange.numbering
+        self.routes = Routes(self.table, self._numbering.columns, self._link_ids)
         self._plan_wave(urgent=True)
 
     @property
@@ -60,15 +62,12 @@ class Ssm:
         return self._wave_due == math.inf and not self.routes.in_flux(start)
 
     def link_changed(self, link: Adjacency) -> None:
-        self._up[link.index] = link.up
         self._exchange.reset(link)
         before = self.routes.links_at(self._runtime.second)
-        with self.table.editing(slice(None)) as (state, untold):
-            loop_free.forget_link(state, link.index)
-            untold[:, link.index] = (state.announced < UNREACHABLE) & link.up
+        self._state.session_changed(link.index, up=link.up)
+        self.table.touched[:] = True
         if turn := self.routes.turn_from(before, self._runtime.second):
             self._activity.note_changes("ssm", len(turn.columns), turn)
-        self.table.marks[:, DIRTY] = True
         self._plan_wave(urgent=True)
 
     def bandwidth_changed(self, link_id: str, start: int, end: int) -> None:
@@ -76,9 +75,9 @@ class Ssm:
         self._plan_wave(urgent=end == FOREVER)
 
     def receive(self, link: Adjacency, update: TableUpdate) -> None:
-        self._exchange.receive(link, update)
+        self._exchange.receive(link, update.new_names, update.entries)
         if self._exchange.is_full:
-            self._exchange.record()
+            self._exchange.empty_inbox(self._record)
         self._plan_wave(urgent=entries.reaches_for_ever(update.entries))
 
     def _plan_wave(self, *, urgent: bool) -> None:
@@ -96,18 +95,46 @@ class Ssm:
             self._wave_by(self._budget.ready_at)
             return
         self._runtime.output.did_routing = True
-        self._exchange.record()
+        self._exchange.empty_inbox(self._record)
         self._read_calendars()
-        slots, limit = self.table.marked(DIRTY), self._slots_a_wave()
-        if len(slots) > limit:
-            slots = slots[:limit]
+        slots, columns, has_more = self.table.take_dirty(WAVE_CELLS // self._state.links)
+        if has_more:
             self._wave_by(now + NEXT_TURN_SECONDS)
         if len(slots):
-            self._decide(slots)
-        self._plan_tidy()
+            self._decide(slots, columns)
+        if len(self.table) > 1:
+            self._plan_tidy()
 
-    def _slots_a_wave(self) -> int:
-        return max(2, WAVE_CELLS // (len(self._columns) * len(self._up)))
+    def _record(self, index: int, data: bytes) -> bool:
+        if len(data) <= FEW_ENTRIES * entries.ENTRY.itemsize and (few := self._few(index, data)):
+            self._state.record(index, few)
+            return True
+        runs = np.frombuffer(data, entries.ENTRY)
+        starts, ends, distances = runs["start"], runs["end"], runs["distance"].copy()
+        columns = self._exchange.columns_of(index, runs)
+        is_wrong = (starts >= ends) | (ends > FOREVER) | (distances.view(np.uint64) > UNREACHABLE)
+        if columns is None or is_wrong.any():
+            return False
+        rows, run = self.table.cover(starts, ends)
+        cells = rows * self._state.width + columns[run]
+        self._state.record_arrays(index, cells, distances[run], runs["flags"][run])
+        return True
+
+    def _few(self, index: int, data: bytes) -> list[tuple[int, int, int]] | None:
+        """The entries cell by cell, if they are sound, fit the slots and cover few of them."""
+        column_of, stride = self._numbering.column_of[index], self._state.width
+        inputs: list[tuple[int, int, int]] = []
+        span, rows = (0, 0), None
+        for start, end, distance, number, flags in packing.ENTRY_STRUCT.iter_unpack(data):
+            if (start, end) != span:
+                span = start, end
+                rows = self.table.exactly(start, end) if start < end <= FOREVER else None
+            is_sound = number < len(column_of) and 0 <= distance <= UNREACHABLE
+            if not (rows and is_sound) or len(inputs) + len(rows) > 2 * FEW_ENTRIES:
+                return None
+            for row in rows:
+                inputs.append((row * stride + column_of[number], distance, flags))
+        return inputs
 
     def _read_calendars(self) -> None:
         stale, self._stale = self._stale, {}
@@ -116,24 +143,24 @@ class Ssm:
             starts, ends, free = np.array(steps, np.int64).T
             rows, step = self.table.cover(starts, ends)
             index = self._neighbors.links[link_id].index
-            self.table.link_distances[rows, index] = width.distance_of(free.clip(0))[step]
+            self._state.terms[index, rows] = width.distance_of(np.maximum(free, 0))[step]
+            self._state.dirty[rows, : len(self._numbering.columns)] = True
 
-    def _decide(self, slots: Integers) -> None:
-        table = self.table
-        rows, before = table.rows[slots], self.routes.links_at(self._runtime.second)
-        with table.editing(rows) as (state, untold):
-            offer, successor = state.offer.copy(), state.successor.copy()
-            offers = width.extend(state.heard, table.link_distances[rows])
-            decision = loop_free.decide(state, offers, self._up)
-            self._exchange.send(slots, state.announced, decision, untold)
-            untold[:] = False
-        table.marks[rows, DIRTY] = False
-        table.marks[rows, TOUCHED] = True
-        table.marks[rows, ACTIVE] = state.waiting.any(axis=(1, 2))
-        changed = (offer != state.offer) | (successor != state.successor)
-        if count := int(np.count_nonzero(changed)):
-            turn = self.routes.turn_from(before, self._runtime.second)
-            self._activity.note_changes("ssm", count, turn)
+    def _decide(self, slots: Integers, columns: Integers) -> None:
+        state, edges, now = self._state, self.table.edges, self._runtime.second
+        cells, before = self.table.rows[slots] * state.width + columns, self.routes.links_at(now)
+        if len(cells) <= loop_free.FEW_CELLS:
+            slot_of = dict(zip(cells.tolist(), slots.tolist(), strict=True))
+            news, changes = loop_free.decide(state, list(slot_of), width.extend)
+            packed = packing.pack_runs(state, news, edges, slot_of)
+        else:
+            bulletin, changes = loop_free.decide_arrays(state, cells, width.extend)
+            packed = packing.pack_run_arrays(state, edges, slots, columns, bulletin)
+        for link, data in self._exchange.up_links(packed):
+            if data:
+                self._neighbors.send(link.id, TableUpdate(self._numbering.unsent(link.index), data))
+        if changes:
+            self._activity.note_changes("ssm", changes, self.routes.turn_from(before, now))
 
     def _plan_tidy(self) -> None:
         if "tidy" not in self._runtime.timers:
@@ -141,13 +168,13 @@ class Ssm:
 
     def _tidy(self) -> None:
         """Drops the past and merges slots. It lags the waves, which would only split them again."""
-        now, idle = self._runtime.now.steady, self.idle
+        now, idle, has_more = self._runtime.now.steady, self.idle, False
         if idle or now > self._tidied_at + BUSY_TIDY_SECONDS:
             self._tidied_at = now
             self._runtime.output.did_routing = True
             self.table.drop_before(self._runtime.second - KEEP_PAST_SECONDS)
-            self.table.merge(2 * self._slots_a_wave())
+            has_more = self.table.merge(max(4 * WAVE_CELLS // self._state.width, 2))
             first_end = int(self.table.edges[1])
             self._runtime.alarms.set("expiry", first_end + KEEP_PAST_SECONDS, self._plan_tidy)
-        if not idle or len(self.table.marked(TOUCHED)):
+        if not idle or has_more:
             self._plan_tidy()

@@ -9,8 +9,8 @@ from routerd.model.timeline import Free, Step, Timeline
 from routerd.routing.activity import Activity
 from routerd.routing.budget import Budget
 from routerd.routing.dmr import Dmr, KeptPath
+from routerd.routing.instances import OFFER, UNREACHABLE
 from routerd.routing.link_state import LinkState
-from routerd.routing.loop_free import UNREACHABLE
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.ssm import Ssm
 from routerd.routing.vectors import Vectors
@@ -26,6 +26,7 @@ class Tables:
         self.budget = Budget(runtime)
         self.activity = activity = Activity(runtime, lambda: self.idle)
         self.ssm = self.dmr = self.link_state = None
+        neighbors.on_change.append(self._link_changed)
         if Protocol.SSM in runtime.settings.protocols:
             self.ssm = Ssm(runtime, neighbors, free, self.budget, activity)
             neighbors.on_change.append(self.ssm.link_changed)
@@ -35,7 +36,7 @@ class Tables:
             self.link_state = LinkState(runtime, neighbors, activity)
             neighbors.on_change.append(self.link_state.link_changed)
             neighbors.on_reweigh.append(self.link_state.link_reweighed)
-        self.vectors = Vectors(runtime, neighbors, activity, self.dmr)
+        self.vectors = Vectors(runtime, neighbors, self.budget, activity, self.dmr)
         self.distances = self.vectors.distances
         neighbors.on_change.append(self.vectors.link_changed)
         neighbors.on_reweigh.append(self.vectors.link_reweighed)
@@ -43,6 +44,10 @@ class Tables:
     @property
     def idle(self) -> bool:
         return all(table.idle for table in (self.vectors, self.link_state, self.ssm) if table)
+
+    def _link_changed(self, link: Adjacency) -> None:
+        if not link.up:
+            self.budget.note_bad_news()
 
     def receive(self, link: Adjacency, message: RoutingMessage) -> None:
         if isinstance(message, TableUpdate) and self.ssm:
@@ -86,8 +91,8 @@ class Tables:
 
     def _dmr_entry(self, dmr: Dmr, destination: str) -> dict[str, Any]:
         column = self.vectors.columns[destination]
-        distance = int(self.vectors.state.offer[-1, column])
-        successors = dmr.successors[:, column : column + 1].nonzero()[0]
+        distance = int(self.vectors.state.values[OFFER, -1, column])
+        successors = dmr.successors_to(column)
         return {
             "distance": None if distance == UNREACHABLE else distance,
             "successors": [self._links[index].id for index in successors],

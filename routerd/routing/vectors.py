@@ -2,152 +2,178 @@
 
 There is one for each summed metric and one for delay and cost together, which are the labels
 B_k and L of Korkmaz and Krunz. With DMR, a last one holds its logical distance.
+
+While every link has a metric's default, that vector is a multiple of the hops, and sleeps. A
+router with another value on a link wakes it, and so does every router that then hears of it.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
 
 import numpy as np
 
-from routerd.model.errors import PeerError
-from routerd.model.metrics import Weights
-from routerd.routing import logical, loop_free
+from routerd.model.config import LinkProperties
+from routerd.model.metrics import HOPS, Weights
+from routerd.routing import logical, loop_free, packing
 from routerd.routing.activity import Activity
+from routerd.routing.budget import Budget
 from routerd.routing.distances import Distances, delay_plus_cost
 from routerd.routing.dmr import Dmr
-from routerd.routing.loop_free import BEST, NOBODY, UNREACHABLE, Flags, Instances, Integers
+from routerd.routing.exchange import FEW_ENTRIES, Exchange
+from routerd.routing.instances import UNREACHABLE, WAITING, Instances, Integers
+from routerd.routing.logical import FARTHEST
+from routerd.routing.loop_free import Extend
 from routerd.routing.neighbors import Adjacency, Neighbors
-from routerd.routing.numbering import Numbering
 from routerd.runtime.runtime import Runtime
-from routerd.wire import entries
+from routerd.wire.entries import CELL, PRESENT
 from routerd.wire.messages import VectorUpdate
 
-_BLANK = UNREACHABLE, UNREACHABLE, UNREACHABLE, NOBODY, UNREACHABLE, False, False, False
+_ROWS = slice(CELL.itemsize - 2, None, CELL.itemsize)
+_FLAGS = slice(CELL.itemsize - 1, None, CELL.itemsize)
+_PLAIN = bytes([PRESENT])
+_DEFAULT_LINK = LinkProperties()
 
 
 class Vectors:
     def __init__(
-        self, runtime: Runtime, neighbors: Neighbors, activity: Activity, dmr: Dmr | None
+        self,
+        runtime: Runtime,
+        neighbors: Neighbors,
+        budget: Budget,
+        activity: Activity,
+        dmr: Dmr | None,
     ) -> None:
         self._runtime = runtime
         self._neighbors = neighbors
+        self._budget = budget
         self._activity = activity
         self._dmr = dmr
-        self._links = list(neighbors.links.values())
+        links = list(neighbors.links.values())
         self.sum_rows = runtime.metrics.summed + 1
-        rows, links = self.sum_rows + bool(dmr), max(len(self._links), 1)
-        self._numbering = Numbering(runtime.name, links)
-        self._up = np.zeros(links, np.bool_)
-        self._terms = np.zeros((rows, links, 1), np.int64)
-        self._untold: set[int] = set()
-        """The links whose new sessions have yet to hear the whole table."""
+        self.state = state = Instances(self.sum_rows + bool(dmr), len(links))
+        self._exchange = Exchange(runtime.name, neighbors, state, budget, CELL.itemsize)
+        self._numbering = self._exchange.numbering
         self._due: float | None = None
-        shapes = [(rows, 1)] * 4 + [(rows, links, 1)] * 4
-        self.state = Instances(*map(np.full, shapes, _BLANK))
-        self.state.announced[:] = self.state.bound[:] = self.state.offer[:] = BEST
+        self._asleep = dict(enumerate(self._terms(runtime.metrics.weights(_DEFAULT_LINK.values()))))
+        """The rows that sleep, and the term that every link then has in each."""
         self.columns = self._numbering.columns
-        self.distances = Distances(self.columns, self._links, self.sum_rows)
-        self.distances.update(self.state)
+        self.distances = Distances(state, self.columns, links, self.sum_rows, self._asleep)
         self.on_reachability: list[Callable[[], None]] = []
-        for link in self._links:
+        self._wake(HOPS)
+        if dmr:
+            state.originate(self.sum_rows)
+        state.terms[:] = 0
+        for link in links:
             self.link_reweighed(link)
 
     @property
     def idle(self) -> bool:
-        return self._due is None and not self.state.waiting.any()
+        return self._due is None and not self.state.masks[WAITING].any()
 
     def link_changed(self, link: Adjacency) -> None:
-        self._up[link.index] = link.up
-        self._numbering.reset(link.index)
-        self._untold.add(link.index)
-        if not link.up and (self.state.successor == link.index).any():
+        self._exchange.reset(link)
+        self.distances.before_change()
+        if self.state.session_changed(link.index, up=link.up):
             self._activity.note_changes("vectors", 1)
-        loop_free.forget_link(self.state, link.index)
-        self.distances.update(self.state)
         if self._dmr:
-            self._dmr.forget_link(link)
-        self.decide_by(self._runtime.now.steady)
+            self._dmr.session_changed(link)
+        self.decide_by(self._budget.next_beat())
 
     def link_reweighed(self, link: Adjacency, _old: Weights = ()) -> None:
-        sums = [*link.weights[: self.sum_rows - 1], delay_plus_cost(link.weights)]
-        terms = [min(weight, logical.MOST) for weight in sums]
+        terms = self._terms(link.weights)
+        for row in [row for row, usual in self._asleep.items() if terms[row] != usual]:
+            self._wake(row)
         if self._dmr:
             terms.append(self._dmr.reweigh(link))
-        self._terms[:, link.index, 0] = terms
+        self.state.dirty[self.state.terms[link.index] != terms, : len(self.columns)] = True
+        self.state.terms[link.index] = terms
         self.decide_by(self._runtime.now.steady)
 
     def receive(self, link: Adjacency, update: VectorUpdate) -> None:
-        if update.new_names and (count := self._numbering.learn(link.index, update.new_names)):
-            self._add_destinations(count)
-        column_of = self._numbering.column_of[link.index, : self._numbering.named[link.index]]
-        if update.entries:
-            self._record(link.index, column_of, update.entries)
+        self._exchange.receive(link, update.new_names, update.entries)
+        if update.entries[_FLAGS].strip(_PLAIN):
+            self._budget.note_bad_news()
         if update.path_sets and self._dmr:
-            self._dmr.record(link, column_of.tolist(), update.path_sets)
-        self.decide_by(self._runtime.now.steady)
+            self._dmr.record(link, self._numbering.column_of[link.index], update.path_sets)
+        if self._exchange.is_full:
+            self._record_all()
+        self.decide_by(self._budget.next_beat())
 
     def decide_by(self, due: float) -> None:
         if self._due is None or due < self._due:
             self._due = due
             self._runtime.timers.set("vectors", due, self._decide)
 
-    def _add_destinations(self, count: int) -> None:
-        self.state = Instances(
-            *(
-                np.concatenate([part, np.full((*part.shape[:-1], count), blank)], axis=-1)
-                for part, blank in zip(self.state, _BLANK, strict=True)
-            )
-        )
-        self.distances.update(self.state)
+    def _terms(self, weights: Weights) -> list[int]:
+        sums = [*weights[: self.sum_rows - 1], delay_plus_cost(weights)]
+        return [min(weight, logical.MOST) for weight in sums]
 
-    def _record(self, index: int, column_of: Integers, data: bytes) -> None:
-        cells = entries.unpack_cells(data, len(self._terms), len(column_of), UNREACHABLE)
-        if cells is None:
-            raise PeerError("a distance out of range")
-        rows, columns, flags = cells["row"], column_of[cells["destination"]], cells["flags"]
-        self.state.heard[rows, index, columns] = cells["distance"]
-        if flags.max() > entries.PRESENT:
-            self.state.owed[rows, index, columns] |= flags & entries.RAISE > 0
-            self.state.waiting[rows, index, columns] &= flags & entries.ACK == 0
+    def _wake(self, row: int) -> None:
+        self.distances.before_change()
+        del self._asleep[row]
+        self.state.originate(row)
+
+    def _record_all(self) -> None:
+        self.distances.before_change()
+        self._exchange.empty_inbox(self._record)
+
+    def _record(self, index: int, data: bytes) -> bool:
+        state, rows = self.state, set(data[_ROWS])
+        if max(rows) >= len(state.dirty):
+            return False
+        for row in rows.intersection(self._asleep):
+            self._wake(row)
+        if len(data) <= FEW_ENTRIES * CELL.itemsize:
+            column_of, width = self._numbering.column_of[index], state.width
+            inputs = [
+                (row * width + column_of[number], distance, flags)
+                for distance, number, row, flags in packing.CELL_STRUCT.iter_unpack(data)
+                if (0 <= distance < FARTHEST or distance == UNREACHABLE) and number < len(column_of)
+            ]
+            if len(inputs) * CELL.itemsize == len(data):
+                state.record(index, inputs)
+                return True
+        records = np.frombuffer(data, CELL)
+        columns, distances = self._exchange.columns_of(index, records), records["distance"].copy()
+        if columns is None or distances.view(np.uint64).max() > UNREACHABLE:
+            return False
+        distances[distances >= FARTHEST] = UNREACHABLE
+        cells = records["row"].astype(np.int64) * state.width + columns
+        state.record_arrays(index, cells, distances, records["flags"])
+        return True
 
     def _decide(self) -> None:
         self._due, state = None, self.state
         self._runtime.output.did_routing = True
-        offer, successor = state.offer.copy(), state.successor.copy()
-        decision = loop_free.decide(state, self._offers(), self._up)
-        self.distances.update(state)
-        changes = int(np.count_nonzero((offer != state.offer) | (successor != state.successor)))
-        rebuilt = self._dmr.rebuild(self._dmr_successors()) if self._dmr else []
-        self._send(decision, rebuilt)
+        self._record_all()
+        cells = state.dirty.ravel().nonzero()[0]
+        state.dirty.fill(False)
+        first_of_dmr = self.sum_rows * state.width
+        sums = bisect_left(cells.data, first_of_dmr)
+        if not self._dmr or self._dmr.function.extend is logical.add_up:
+            packed, changes = self._decide_cells(cells, logical.add_up)
+        else:
+            packed, changes = self._decide_cells(cells[:sums], logical.add_up)
+            more, more_changes = self._decide_cells(cells[sums:], self._dmr.function.extend)
+            packed, changes = list(map(bytes.__add__, packed, more)), changes + more_changes
+        path_sets, rebuilt = None, 0
+        if self._dmr:
+            columns = [cell - first_of_dmr for cell in cells.data[sums:]]
+            path_sets, rebuilt = self._dmr.follow(state, columns)
+        for link, data in self._exchange.up_links(packed):
+            sets = path_sets[link.index] if path_sets else ()
+            if data or sets:
+                names = self._numbering.unsent(link.index)
+                self._neighbors.send(link.id, VectorUpdate(names, data, sets))
         if changes or rebuilt:
-            self._activity.note_changes("vectors", changes + len(rebuilt))
+            self._activity.note_changes("vectors", changes + rebuilt)
         if changes:
             for listener in self.on_reachability:
                 listener()
 
-    def _offers(self) -> Integers:
-        heard = self.state.heard
-        offers: Integers = logical.add_up(heard, self._terms, np.minimum, np.maximum)
-        if self._dmr and (extend := self._dmr.function.extend) is not logical.add_up:
-            offers[-1] = extend(heard[-1], self._terms[-1], np.minimum, np.maximum)
-        offers[heard >= logical.FARTHEST] = UNREACHABLE
-        return offers
-
-    def _dmr_successors(self) -> Flags:
-        """The paper's S, as [link, destination]: every feasible neighbour, and a held one."""
-        state = Instances._make(part[-1:] for part in self.state)
-        chosen = np.where(state.offer < UNREACHABLE, state.successor, NOBODY)
-        held = chosen[:, None] == np.arange(len(self._up))[:, None]
-        successors: Flags = (loop_free.is_feasible(state) | held)[0]
-        return successors
-
-    def _send(self, decision: loop_free.Decision, rebuilt: list[int]) -> None:
-        announced, untold, self._untold = self.state.announced, self._untold, set()
-        flags = entries.flags_of(*decision)
-        for index in untold:
-            flags[:, index] |= (announced < UNREACHABLE) * entries.PRESENT
-        news = self._dmr.path_sets(rebuilt) if self._dmr else ()
-        for link, data in zip(self._links, entries.pack_cells(announced, flags), strict=False):
-            sets = self._dmr.path_sets(None) if self._dmr and link.index in untold else news
-            if link.up and (data or sets):
-                names = self._numbering.unsent(link.index)
-                self._neighbors.send(link.id, VectorUpdate(names, data, sets))
+    def _decide_cells(self, cells: Integers, extend: Extend) -> tuple[list[bytes], int]:
+        if len(cells) <= loop_free.FEW_CELLS:
+            news, changes = loop_free.decide(self.state, cells.tolist(), extend)
+            return packing.pack_cells(self.state, news), changes
+        bulletin, changes = loop_free.decide_arrays(self.state, cells, extend)
+        return packing.pack_cell_arrays(self.state, cells, bulletin), changes

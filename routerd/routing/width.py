@@ -4,12 +4,11 @@ The hop count is there only to make every offer strictly worse than the distance
 Bandwidth 0 is the single value `UNREACHABLE`, whatever the hops.
 """
 
-import numpy as np
+from typing import Any
 
-from routerd.routing.loop_free import UNREACHABLE, Integers
-
-HOP_BITS = 16
-HOP_MASK = 2**HOP_BITS - 1
+from routerd.routing.instances import UNREACHABLE, Integers
+from routerd.routing.logical import HOP_BITS, HOP_MASK
+from routerd.routing.loop_free import Pick
 
 
 def distance_of(bandwidth: Integers) -> Integers:
@@ -22,8 +21,6 @@ def bandwidth_of(distance: Integers) -> Integers:
     return bandwidth
 
 
-def extend(heard: Integers, link_distances: Integers) -> Integers:
-    """Each neighbour's offer: its path, narrowed to the link and one hop longer."""
-    narrowed = np.maximum(heard, link_distances[:, :, None] | (heard & HOP_MASK))
-    offers: Integers = np.minimum(narrowed + 1, UNREACHABLE)
-    return offers
+def extend(heard: Any, link_distance: Any, least: Pick, most: Pick) -> Any:
+    """A neighbour's offer: its path, narrowed to the link and one hop longer."""
+    return least(most(heard, link_distance | (heard & HOP_MASK)) + 1, UNREACHABLE)

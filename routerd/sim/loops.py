@@ -3,14 +3,11 @@
 from bisect import bisect_right
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from routerd.model.errors import InvariantError
 from routerd.model.spans import FOREVER
 from routerd.router import Router
+from routerd.routing.instances import NOBODY, OFFER, SUCCESSOR, UNREACHABLE
 from routerd.routing.logical import HOP_MASK
-from routerd.routing.loop_free import NOBODY, UNREACHABLE
-from routerd.routing.slots import OFFER, SUCCESSOR
 from routerd.runtime.io import Output
 from routerd.sim.network import Simulation
 
@@ -38,17 +35,12 @@ class LoopChecker:
         if not (ssm := router.tables.ssm):
             return
         table = ssm.table
-        fingerprint = (
-            table.edges.tobytes(),
-            table.values[table.rows, OFFER : SUCCESSOR + 1].tobytes(),
-        )
+        links = table.state.values[SUCCESSOR, table.rows]
+        fingerprint = table.edges.tobytes(), links.tobytes()
         old = self._seen.get(name)
         if old and old.router is router and old.fingerprint == fingerprint:
             return
-        values = table.values[table.rows]
-        links = values[:, SUCCESSOR]
-        links[values[:, OFFER] == UNREACHABLE] = NOBODY
-        columns = dict(zip(ssm.routes.destinations, links.T[1:].tolist(), strict=True))
+        columns = dict(zip(ssm.routes.destinations, links.T[1:].tolist(), strict=False))
         self._seen[name] = new = _Successors(router, fingerprint, table.edges.tolist(), columns)
         # A new loop must pass through the router whose successors have just changed.
         for destination, column in columns.items():
@@ -98,9 +90,8 @@ class VectorChecker:
         assert router
         tables, state = router.tables, router.tables.vectors.state
         fingerprint = (
-            state.successor.tobytes(),
-            state.offer.tobytes(),
-            tables.dmr and (tables.dmr.successors.tobytes(), dict(tables.dmr.kept)),
+            state.values[OFFER : SUCCESSOR + 1].tobytes(),
+            tables.dmr and (dict(tables.dmr.successors), dict(tables.dmr.kept)),
         )
         old = self._seen.get(name)
         if old and old.router is router and old.fingerprint == fingerprint:
@@ -113,7 +104,7 @@ class VectorChecker:
 
     def _check_counts(self, name: str, router: Router) -> None:
         """A distance may pass through stale ones for a while, but not go round and round."""
-        sums = router.tables.vectors.state.offer[: router.tables.vectors.sum_rows]
+        sums = router.tables.vectors.state.values[OFFER, : router.tables.vectors.sum_rows]
         hops = sums[sums != UNREACHABLE] & HOP_MASK
         if hops.max() > MOST_HOPS_A_ROUTER * len(self._sim.hosts):
             raise InvariantError(f"{name} is counting to infinity: {hops.max()} hops")
@@ -135,18 +126,16 @@ class VectorChecker:
 def _next_hops(router: Router) -> dict[tuple[int, str], set[int]]:
     vectors, dmr = router.tables.vectors, router.tables.dmr
     names = list(vectors.columns)
-    successors = np.where(vectors.state.offer < UNREACHABLE, vectors.state.successor, NOBODY)
+    successors = vectors.state.values[SUCCESSOR]
     links = {
         (row, name): {index} - {NOBODY}
         for row, indexes in enumerate(successors.tolist())
-        for name, index in zip(names, indexes, strict=True)
+        for name, index in zip(names, indexes, strict=False)
     }
     if dmr:
         last = len(successors) - 1
-        for index, column in zip(
-            *(part.tolist() for part in dmr.successors.nonzero()), strict=True
-        ):
-            links[last, names[column]].add(index)
+        for column in dmr.successors:
+            links[last, names[column]].update(dmr.successors_to(column))
         for column, paths in dmr.kept.items():
             links[last, names[column]].update(path.link for path in paths)
     return links

@@ -17,6 +17,7 @@ from routerd.experiments.runner import run
 from routerd.experiments.simulated import draw_graph, settled
 from routerd.model.errors import InputError
 from routerd.paths import Graph
+from routerd.routing.budget import BEAT_SECONDS
 
 from support import topology
 
@@ -109,7 +110,7 @@ def test_dmr_counts_its_own_vectors_alone():
     """Each of three routers tells of each of three destinations over each of its links."""
     cost = DmrMeter(graph(*LINE)).converge()
     assert cost.vectors == 3 * 4
-    assert cost.milliseconds == pytest.approx(2 * HOP_MS, abs=0.2)
+    assert 2 * HOP_MS < cost.milliseconds < 3 * 1000 * BEAT_SECONDS
 
 
 def test_counts_since_the_start_include_the_start():

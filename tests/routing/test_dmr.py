@@ -4,10 +4,13 @@ import math
 from random import Random
 
 import networkx as nx
+import numpy as np
 import pytest
 
 from routerd import RequestError, Topology
+from routerd.model.metrics import COST, HOPS
 from routerd.sim.network import EPOCH
+from routerd.wire.entries import CELL
 from routerd.wire.messages import Probe, TableUpdate, VectorUpdate
 
 from support import G, book, paths, problems, record_messages, simulate
@@ -155,6 +158,30 @@ def test_a_method_needs_its_table(protocols, method):
     with pytest.raises(RequestError, match=r"settings\.protocols"):
         book(sim, "A", "B", method=method)
     assert (paths(book(sim, "A", "B")), problems(sim)) == (["AB"], [])
+
+
+def rows_sent(sent):
+    cells = b"".join(m.entries for *_, m in sent if isinstance(m, VectorUpdate))
+    return set(np.frombuffer(cells, CELL)["row"].tolist())
+
+
+def test_a_vector_sleeps_until_some_link_has_another_value_than_the_default():
+    sim = simulate("A-B", "B-C", "C-D", "D-A", settings={"protocols": "ssm"})
+    sent = record_messages(sim)
+    sim.links["D-A"].cut()
+    assert (problems(sim), rows_sent(sent)) == ([], {HOPS})
+    change(sim, "C-D", cost=0)
+    assert (problems(sim), rows_sent(sent)) == ([], {HOPS, COST, 5})
+    sim.kill("A")
+    sim.start("A")
+    assert problems(sim) == []
+    assert sim.dumps()["A"]["distances"]["D"][: COST + 1] == [3, 3000, 2 * 10**6]
+
+
+def test_a_hub_with_more_links_than_a_word_has_bits():
+    sim = simulate(*[("A-B", {"cost": 70 - n, "id": f"L{n}"}) for n in range(70)], "B-C")
+    sim.links["L69"].cut()
+    assert kept(sim, "A", "C") == [("B", 2, 3)]
 
 
 def test_two_routers_do_not_count_up_over_parallel_links():

@@ -1,16 +1,18 @@
-"""Every delivery order after a triangle is cut off from its destination.
+"""Every delivery order after a triangle is cut off, and the two forms of the rules side by side.
 
 Random schedules rarely find the order in which a missing deferral counts to infinity.
 """
 
 from functools import cache
 from itertools import permutations
+from random import Random
 
 import numpy as np
 import pytest
 
-from routerd.routing import loop_free, width
-from routerd.routing.loop_free import BEST, NOBODY, UNREACHABLE, Instances
+from routerd.routing import logical, loop_free, packing, width
+from routerd.routing.instances import BEST, NOBODY, UNREACHABLE, Instances
+from routerd.wire.entries import ACK, RAISE
 
 TRIANGLE = 0, 1, 2
 DESTINATION = 3
@@ -21,42 +23,35 @@ class TooManyMessagesError(Exception):
     pass
 
 
-def to_arrays(router):
-    """Column 1 is the destination. Link n leads to router n."""
-    arrays = Instances(
-        *(np.array([(part, part)]).swapaxes(1, -1) for part in map(np.array, router))
-    )
-    arrays.announced[0, 0] = arrays.bound[0, 0] = BEST
-    return arrays
-
-
 @cache
 def react(me, router, bandwidths, sender, message):
-    """One router's new state and its messages, after a message or (with none) a lost link."""
-    state = to_arrays(router)
+    """One router's new state and its messages, after a message or (with none) a lost link.
+
+    Column 1 is the destination. Link n leads to router n.
+    """
+    state = Instances(1, 4)
+    state.values[:, 0, 1], state.masks[:, 0, 1] = router[:8], router[8:]
+    state.terms[:, 0] = width.distance_of(np.array(bandwidths))
+    state.up = sum(1 << far for far in range(4) if far != me and (far == sender or far in TRIANGLE))
     if message is None:
-        loop_free.forget_link(state, sender)
+        state.session_changed(sender, up=False)
     else:
-        distance, raised, acknowledged = message
-        state.heard[0, sender] = distance
-        state.owed[0, sender] |= raised
-        state.waiting[0, sender] &= not acknowledged
-    up = np.array([far not in (me, DESTINATION) for far in range(4)])
-    offers = width.extend(state.heard, width.distance_of(np.array([bandwidths])))
-    told, raised, acks = (part[0, ..., 1] for part in loop_free.decide(state, offers, up))
-    distance = int(state.announced[0, 1])
-    out = [(far, (distance, bool(raised), bool(acks[far]))) for far in TRIANGLE if far != me]
-    parts = (part[0, ..., 1].tolist() for part in state)
-    frozen = tuple(tuple(part) if isinstance(part, list) else part for part in parts)
-    return frozen, tuple((far, sent) for far, sent in out if told or sent[2])
+        state.record(sender, [(1, *message)])
+    state.up &= ~(1 << DESTINATION)
+    out = [
+        (far, (distance, int(RAISE * raised | ACK * bool(acks >> far & 1))))
+        for _, distance, told, raised, acks in loop_free.decide(state, [1], width.extend)[0]
+        for far in TRIANGLE
+        if (told | acks) >> far & 1
+    ]
+    return (*state.values[:, 0, 1].tolist(), *state.masks[:, 0, 1].tolist()), tuple(out)
 
 
 def longest_run(triangle):
     """Router 0 alone has a link to the destination, and loses it."""
     ab, ac, bc = triangle
     bandwidths = (0, ab, ac, 9), (ab, 0, bc, 0), (ac, bc, 0, 0)
-    nobody = (UNREACHABLE,) * 4, *[(False,) * 4] * 3
-    routers = ((UNREACHABLE, UNREACHABLE, UNREACHABLE, NOBODY, *nobody),) * 3
+    routers = ((*[UNREACHABLE] * 3, NOBODY, *[UNREACHABLE] * 4, 0, 0, 0, 0),) * 3
 
     def step(routers, queue, sender, me, message):
         router, out = react(me, routers[me], bandwidths[me], sender, message)
@@ -80,7 +75,7 @@ def longest_run(triangle):
             )
         return longest.get((routers, queue), 0)
 
-    routers, queue = step(routers, (), DESTINATION, 0, (BEST, False, False))
+    routers, queue = step(routers, (), DESTINATION, 0, (BEST, 0))
     while queue:
         routers, queue = step(routers, queue[1:], *queue[0])
     assert UNREACHABLE not in {router[0] for router in routers}
@@ -108,6 +103,40 @@ def test_a_cut_off_triangle_ends_in_few_messages_in_every_order():
 
 
 def test_without_the_deferral_it_counts_to_infinity(monkeypatch):
-    monkeypatch.setattr(loop_free, "lost_successors", lambda state, *_: np.zeros_like(state.owed))
+    monkeypatch.setattr(loop_free, "is_lost", lambda *_: False)
     with pytest.raises(TooManyMessagesError):
         max(map(longest_run, SHAPES))
+
+
+@pytest.mark.parametrize("extend", [width.extend, logical.add_up])
+@pytest.mark.parametrize("links", [1, 3, 9, 64, 70])
+def test_cell_by_cell_and_on_arrays_the_rules_agree(links, extend):
+    random, pair = Random(links), (Instances(2, links), Instances(2, links))
+    one, other = pair
+    distances = [UNREACHABLE, *((size << 16) + hops for size in range(4) for hops in range(3))]
+    for state in pair:
+        state.originate(0)
+    for _ in range(400):
+        link, term = random.choice([0, links // 2, links - 1]), random.randrange(4)
+        if random.random() < 0.1:
+            is_up = random.random() < 0.8
+            for state in pair:
+                state.terms[link] = term << 16 if extend is width.extend else term
+                state.session_changed(link, up=is_up)
+        elif one.up >> link & 1:
+            inputs = [
+                (cell, random.choice(distances), random.choice([1, 3, 5, 7]))
+                for cell in random.sample(range(one.dirty.size), 8)
+            ]
+            one.record(link, inputs)
+            cells, heard, flags = np.array(inputs).T
+            other.record_arrays(link, cells, heard, flags.astype(np.uint8))
+        assert (one.dirty == other.dirty).all()
+        cells = one.dirty.ravel().nonzero()[0]
+        one.dirty[:] = other.dirty[:] = False
+        news, changes = loop_free.decide(one, cells.tolist(), extend)
+        bulletin, other_changes = loop_free.decide_arrays(other, cells, extend)
+        assert changes == other_changes
+        assert packing.pack_cells(one, news) == packing.pack_cell_arrays(other, cells, bulletin)
+        assert (one.values == other.values).all()
+        assert (one.masks == other.masks).all()

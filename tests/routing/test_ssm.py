@@ -38,7 +38,7 @@ def test_dar_paper_lemma_2(seed):
 
 def test_dar_paper_lemma_2_loops_under_plain_bellman_ford(monkeypatch):
     sim = simulate(load_topology("line"))
-    monkeypatch.setattr(loop_free, "is_feasible", lambda state: state.heard < loop_free.UNREACHABLE)
+    monkeypatch.setattr(loop_free, "is_feasible", lambda heard, _: heard < loop_free.UNREACHABLE)
     with pytest.raises(InvariantError, match=r"a loop to D .* C B C"):
         book(sim, "C", "D", 2 * G)
 
@@ -69,7 +69,10 @@ def test_partition_recovery_and_restart():
     assert table(sim, "A", "D") == [(None, 10, "C")]
 
 
-def test_many_slots_in_many_small_waves(monkeypatch):
+@pytest.mark.parametrize("few", [0, 1000], ids=["on arrays", "cell by cell"])
+def test_many_slots_in_many_small_waves(monkeypatch, few):
+    monkeypatch.setattr(loop_free, "FEW_CELLS", few)
+    monkeypatch.setattr(ssm, "FEW_ENTRIES", few)
     monkeypatch.setattr(ssm, "WAVE_CELLS", 100)
     sim, random = simulate("A-B", "B-C", "C-D", "D-A", "A-C", jitter=0.002), Random(0)
     for _ in range(40):

@@ -14,7 +14,7 @@ from routerd.booking.planning import Planning
 from routerd.booking.watchers import Watchers
 from routerd.model.errors import InvariantError
 from routerd.model.records import Claim
-from routerd.routing import loop_free
+from routerd.routing import loop_free, ssm, vectors
 from routerd.routing.dmr import Dmr
 from routerd.routing.ssm import Ssm
 from routerd.runtime.runtime import Runtime
@@ -31,6 +31,14 @@ def test_schedules(first):
         print("seed", seed)
         tally += Schedule(seed).run()
     assert all(tally[kind] for kind in ("booked", "cancelled", "moved", "broken", "restored"))
+
+
+def test_schedules_with_all_routing_done_on_arrays(monkeypatch):
+    """Their networks are so small that most of it would be done cell by cell."""
+    monkeypatch.setattr(loop_free, "FEW_CELLS", 0)
+    for table in (ssm, vectors):
+        monkeypatch.setattr(table, "FEW_ENTRIES", 0)
+    assert sum((Schedule(seed).run() for seed in range(210, 220)), Counter())["booked"]
 
 
 def test_schedules_of_dmr_alone():
@@ -72,8 +80,8 @@ def always_in_force(attempts, booking, segments, *, in_force, verify=Attempts.ve
     return verify(attempts, booking, segments, in_force=True)
 
 
-def hold_nobody(state, *_):
-    return state.owed & False
+def hold_nobody(heard, _bound):
+    return heard < 0
 
 
 def blind_to_limits(link, sums, demand, metrics):
@@ -83,7 +91,7 @@ def blind_to_limits(link, sums, demand, metrics):
 @pytest.mark.parametrize(
     ("owner", "name", "fault", "complaint"),
     [
-        (loop_free, "is_feasible", lambda s: s.heard < loop_free.UNREACHABLE, "a loop to"),
+        (loop_free, "is_feasible", lambda heard, _: heard < loop_free.UNREACHABLE, "a loop to"),
         (Calendar, "admits", lambda *_: True, r"has overbooked \S+: \["),
         (Runtime, "save", save_all_but_claims, "is not on .'s disk"),
         (Ssm, "bandwidth_changed", nothing, "but the widest path has|too narrow"),
@@ -94,7 +102,7 @@ def blind_to_limits(link, sums, demand, metrics):
         (Displacement, "_evict", nothing, r"has overbooked \S+: \["),
         (Attempts, "verify", always_in_force, "before it was sure"),
         (Dmr, "record", never_withdraw, "keeps a stale path"),
-        (loop_free, "lost_successors", hold_nobody, "is counting to infinity"),
+        (loop_free, "is_lost", hold_nobody, "is counting to infinity"),
         (signalling, "sums_over", blind_to_limits, "past its limits"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -1,0 +1,91 @@
+"""From what the loop-free rules decided to the bytes for each link, in `wire.entries`' layouts."""
+
+from collections.abc import Iterable
+from struct import Struct
+
+import numpy as np
+from numpy.typing import NDArray
+
+from routerd.routing.instances import Instances, Integers
+from routerd.routing.loop_free import Bulletin, News
+from routerd.wire.entries import ACK, CELL, ENTRY, PRESENT, RAISE, Entries
+
+ENTRY_STRUCT = Struct("<qqqHB")
+CELL_STRUCT = Struct("<qHBB")
+
+_PLAIN, _RAISE, _ACK = int(PRESENT), int(RAISE), int(ACK)
+
+
+def pack_cells(state: Instances, news: list[News]) -> list[bytes]:
+    width = state.width
+    items = (((n[1], n[0] % width, n[0] // width), n) for n in news)
+    return _spread(state, CELL_STRUCT, items)
+
+
+def pack_runs(
+    state: Instances, news: list[News], edges: Integers, slot_of: dict[int, int]
+) -> list[bytes]:
+    """`news` is by destination and then by time."""
+    runs, instants = list[tuple[list[int], News]](), edges.data
+    for item in news:
+        slot, column = slot_of[item[0]], item[0] % state.width
+        start, end = instants[slot], instants[slot + 1]
+        if runs and (last := runs[-1][0])[1::2] == [start, column] and runs[-1][1][1:] == item[1:]:
+            last[1] = end
+        else:
+            runs.append(([start, end, item[1], column], item))
+    return _spread(state, ENTRY_STRUCT, runs)
+
+
+def pack_cell_arrays(state: Instances, cells: Integers, bulletin: Bulletin) -> list[bytes]:
+    records = np.empty(len(cells), CELL)
+    records["row"], records["destination"] = np.divmod(cells, state.width)
+    records["distance"] = bulletin.distances
+    return _spread_arrays(state, records, bulletin)
+
+
+def pack_run_arrays(
+    state: Instances, edges: Integers, slots: Integers, columns: Integers, bulletin: Bulletin
+) -> list[bytes]:
+    """The cells are by destination and then by time."""
+    if not len(sent := (bulletin.told | bulletin.acknowledged).nonzero()[0]):
+        return []
+    slots, columns, parts = slots[sent], columns[sent], [part[sent] for part in bulletin]
+    is_edge = np.ones(len(slots) + 1, np.bool_)
+    is_edge[1:-1] = slots[1:] != slots[:-1] + 1
+    for part in (columns, *parts):
+        is_edge[1:-1] |= part[1:] != part[:-1]
+    bounds = is_edge.nonzero()[0]
+    firsts, lasts = bounds[:-1], bounds[1:] - 1
+    bulletin, runs = Bulletin._make(part[firsts] for part in parts), np.empty(len(firsts), ENTRY)
+    runs["start"], runs["end"] = edges[slots[firsts]], edges[slots[lasts] + 1]
+    runs["distance"], runs["destination"] = bulletin.distances, columns[firsts]
+    return _spread_arrays(state, runs, bulletin)
+
+
+def _spread(
+    state: Instances, layout: Struct, items: Iterable[tuple[Iterable[int], News]]
+) -> list[bytes]:
+    chunks = [(1 << index, list[bytes]()) for index in range(state.links)]
+    for fields, (_, _, told, raised, acknowledged) in items:
+        flags = _PLAIN | _RAISE * raised
+        plain = layout.pack(*fields, flags) if told else b""
+        with_ack = layout.pack(*fields, flags | _ACK) if acknowledged else b""
+        for bit, chunk in chunks:
+            if acknowledged & bit:
+                chunk.append(with_ack)
+            elif told & bit:
+                chunk.append(plain)
+    return [b"".join(chunk) for _, chunk in chunks]
+
+
+def _spread_arrays(state: Instances, records: Entries, bulletin: Bulletin) -> list[bytes]:
+    bits = state.bits[:-1, None]
+    is_acknowledged = bulletin.acknowledged & bits != 0
+    is_sent = is_acknowledged | (bulletin.told & bits != 0)
+    flags: NDArray[np.uint8] = PRESENT | bulletin.raised * RAISE | is_acknowledged * ACK
+    packed = []
+    for link_flags, wanted in zip(flags, is_sent, strict=True):
+        records["flags"] = link_flags
+        packed.append(records.take(wanted.nonzero()[0]).tobytes())
+    return packed

@@ -6,6 +6,7 @@ from typing import Any
 from routerd.booking.ledger import Ledger
 from routerd.booking.service import BookingService
 from routerd.forwarding.tracing import Tracing
+from routerd.forwarding.traffic import Traffic
 from routerd.model import profiles, requests
 from routerd.model.errors import RequestError, brief, suggestion
 from routerd.model.records import fields_of
@@ -21,6 +22,8 @@ from routerd.wire.messages import Reason
 
 Json = dict[str, Any]
 
+_OF_THE_SHELL = "subscribe", "capture", "metrics"
+
 
 class Methods:
     def __init__(
@@ -32,6 +35,7 @@ class Methods:
         ledger: Ledger,
         booking: BookingService,
         tracing: Tracing,
+        traffic: Traffic,
         clocks: Clocks,
     ) -> None:
         self._runtime = runtime
@@ -57,6 +61,8 @@ class Methods:
             "changes": (requests.Since, self._changes),
             "status": (requests.Params, lambda _: self.status()),
             "dump": (requests.Params, lambda _: self.dump()),
+            "send_traffic": (requests.SendTraffic, traffic.send),
+            "read_traffic": (requests.ReadTraffic, traffic.read),
             "set_link": (requests.LinkUpdate, self._set_link),
             "drain_link": (requests.LinkDrain, self._drain_link),
         }
@@ -71,7 +77,7 @@ class Methods:
                 shape, handler = self._immediate[method]
                 self._runtime.answer(ticket, handler(requests.parse_params(shape, params)))
             else:
-                hint = suggestion(method, ["subscribe", *self._deferred, *self._immediate])
+                hint = suggestion(method, [*_OF_THE_SHELL, *self._deferred, *self._immediate])
                 raise RequestError("invalid", f"method: there is no {brief(method)}{hint}")
         except RequestError as error:
             self._runtime.answer(ticket, error)

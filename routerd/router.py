@@ -10,6 +10,7 @@ from routerd.booking.ledger import Ledger
 from routerd.booking.service import BookingService
 from routerd.forwarding.next_hop import NextHop
 from routerd.forwarding.tracing import Tracing
+from routerd.forwarding.traffic import Traffic
 from routerd.methods import Methods
 from routerd.model.config import RouterConfig
 from routerd.model.errors import PeerError
@@ -32,7 +33,7 @@ from routerd.runtime.io import (
     Storage,
 )
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Packet, RoutingMessage, Time
+from routerd.wire.messages import Data, RoutingMessage, Time
 from routerd.wire.soundness import check_message
 
 
@@ -54,6 +55,7 @@ class Router:
         self._tracing = Tracing(
             runtime, self.neighbors, next_hop, booking.replies, booking.registry
         )
+        self._traffic = Traffic(runtime, self.neighbors, self.ledger, booking.registry)
         self.methods = Methods(
             runtime,
             self.neighbors,
@@ -62,6 +64,7 @@ class Router:
             self.ledger,
             booking,
             self._tracing,
+            self._traffic,
             self._clocks,
         )
         runtime.run_ready()
@@ -102,10 +105,12 @@ class Router:
     def _forward(self, event: Arrived) -> None:
         """Outside its session a packet is dropped, and so no table needs a quarantine."""
         link, packet = self.neighbors.links[event.link], event.packet
-        if not isinstance(packet, Packet):
+        if event.session != link.session:
             return
-        is_sound = len(packet.sums) == len(packet.limits) == len(link.weights)
-        if event.session == link.session and is_sound:
+        self.neighbors.note_life(link)
+        if isinstance(packet, Data):
+            self._traffic.plane.forward(packet, link.id)
+        elif len(packet.sums) == len(packet.limits) == len(link.weights):
             self._tracing.forward(packet)
 
     def _receive(self, event: Received) -> None:

@@ -19,9 +19,13 @@ from routerd.wire.request_decoder import RequestDecoder
 
 NOW = 1_800_000_000
 OPEN = messages.Open("A-B", "A", "B", 1, 7000, 100_000, "rules")
+DATA = messages.Data(1, 2, "x", 3, 0, "C", 4, ("A", "B"))
 PACKET = messages.Packet(1, "ssm", "B", (9, 9), NOW, "", 0, (1, 1), ("A",), ("A-B",))
 SHAPES = {
     "auth": requests.Auth,
+    "capture": requests.Capture,
+    "send_traffic": requests.SendTraffic,
+    "read_traffic": requests.ReadTraffic,
     "reserve": requests.Request,
     "trace": requests.Trace,
     "set_link": requests.LinkUpdate,
@@ -175,7 +179,7 @@ EXAMPLES = {
         codec.encode([messages.Reserve(1, _DEMAND, 0, 9, False, 0, ("L",), (1, 1), ("A",), (), 0)]),
         msgpack.packb([3, 1, 0, [[[[0, 9]], [[0, 9]], [1], ["A"], ["L"]]], 2]),
     ],
-    datagrams: [codec.encode_packet(PACKET), bytes(24)],
+    datagrams: [*map(codec.encode_packet, (PACKET, DATA)), bytes(24)],
     topology_file: [
         TOPOLOGY,
         bundled_topologies()["line"].read_bytes(),

@@ -31,7 +31,7 @@ from routerd.runtime.io import Call, Heard, Input, Now, Output, Received, Spent,
 SHUTDOWN_SECONDS = 2
 READING_METHODS = (
     *("status", "get", "bookings", "availability", "routes", "calendar", "changes"),
-    *("dump", "trace"),
+    *("dump", "trace", "send_traffic", "read_traffic"),
 )
 """All that a router whose store is unwritable may be asked."""
 

@@ -9,8 +9,8 @@ import numpy as np
 from routerd.model.metrics import Metrics
 from routerd.model.settings import Settings
 from routerd.model.spans import FOREVER
-from routerd.routing import logical, width
-from routerd.routing.loop_free import UNREACHABLE
+from routerd.routing import logical
+from routerd.routing.instances import UNREACHABLE
 from routerd.wire import entries
 from routerd.wire.messages import Advert, TableUpdate, VectorUpdate
 
@@ -108,8 +108,8 @@ def _entry(
         "destination": _named(names, number),
         "start": start,
         "end": end,
-        "bandwidth": (UNREACHABLE + width.HOP_MASK - distance) >> width.HOP_BITS,
-        "hops": distance & width.HOP_MASK if is_reached else None,
+        "bandwidth": (UNREACHABLE + logical.HOP_MASK - distance) >> logical.HOP_BITS,
+        "hops": distance & logical.HOP_MASK if is_reached else None,
     } | _flags(flags)
 
 

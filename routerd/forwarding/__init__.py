@@ -1,1 +1,1 @@
-"""Single packets, sent hop by hop over UDP to show where the tables lead."""
+"""Datagrams that go hop by hop: single traced packets, and the paced traffic of a booking."""

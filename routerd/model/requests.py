@@ -2,13 +2,21 @@
 
 import hashlib
 import json
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
-from pydantic import ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from routerd.model.booking import WEAKEST
 from routerd.model.errors import RequestError
-from routerd.model.fields import MAX_NAME_LENGTH, Model, Name, Weight, first_problem, format_place
+from routerd.model.fields import (
+    MAX_NAME_LENGTH,
+    MisplacedError,
+    Model,
+    Name,
+    Weight,
+    first_problem,
+    format_place,
+)
 from routerd.model.instants import HORIZON_SECONDS
 from routerd.model.spans import FOREVER, Span
 from routerd.model.units import MAX_BANDWIDTH, MAX_DELAY_US
@@ -16,6 +24,9 @@ from routerd.model.units import MAX_BANDWIDTH, MAX_DELAY_US
 MAX_AVOIDED = 1000
 MAX_PATHS = 16
 MAX_HOLD_SECONDS = 7 * 86_400
+MAX_TRAFFIC_SECONDS = 3600
+MAX_PACKETS_A_SECOND = 1000
+MAX_FLOW_PACKETS = 360_000
 
 EventType = Literal["link", "routing", "booking", "displaced", "clock"]
 EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
@@ -133,6 +144,26 @@ class Trace(Params):
     service: Name | None = Field(None, alias="class")
     limits: dict[Name, Weight] = Field(default_factory=dict)
     at: int | None = Field(None, ge=0, lt=FOREVER)
+
+
+class SendTraffic(Params):
+    booking: str = Field(max_length=MAX_NAME_LENGTH)
+    duration: int = Field(10, gt=0, le=MAX_TRAFFIC_SECONDS)
+    packets_per_second: int = Field(100, gt=0, le=MAX_PACKETS_A_SECOND)
+    rate: BitRate | None = None
+    back_to: Name | None = None
+
+    @model_validator(mode="after")
+    def _check_packets(self) -> Self:
+        if self.duration > (most := MAX_FLOW_PACKETS // self.packets_per_second):
+            problem = f"at this pace at most {most}s, which is {MAX_FLOW_PACKETS:,} packets"
+            raise MisplacedError(("duration",), problem)
+        return self
+
+
+class ReadTraffic(Params):
+    flow: int
+    stop: bool = False
 
 
 class ById(Params):

@@ -1,0 +1,119 @@
+"""Sends traffic through a booking of a lab, and gathers what its routers saw of it."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING, Any
+
+from routerd.client.blocking import BlockingClient
+from routerd.forwarding.tally import Tally
+from routerd.model.errors import RequestError, UnreachableError
+from routerd.model.units import parse_bandwidth, parse_duration
+
+if TYPE_CHECKING:
+    from routerd.lab.lab import Lab
+
+Json = dict[str, Any]
+
+LOOK_SECONDS = 0.1
+LOOKS_A_ROUND = 5
+"""The ends are asked at every look, and the hops between them once in so many."""
+ANSWER_SECONDS = 5
+
+
+def send_traffic(
+    lab: "Lab",
+    booking_id: str,
+    *,
+    duration: int | str = 10,
+    rate: int | str | None = None,
+    packets_per_second: int = 100,
+    progress: Callable[[Json], None] = lambda _: None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Json:
+    """Returns the report. `progress` is given the figures of each second and direction."""
+    booking = lab.get(booking_id)
+    wanted: Json = {
+        "booking": booking["id"],
+        "duration": parse_duration(duration) if isinstance(duration, str) else duration,
+        "rate": parse_bandwidth(rate) if isinstance(rate, str) else rate,
+        "packets_per_second": packets_per_second,
+    }
+    source, destination = booking["source"], booking["destination"]
+    with _Run(lab) as run:
+        run.begin(source, destination, wanted)
+        if booking["bidirectional"]:
+            run.begin(destination, source, wanted | {"back_to": source})
+        was_stopped = run.follow(progress, should_stop)
+        with suppress(UnreachableError, RequestError):
+            booking = run.client(source).get(booking["id"])
+    there, *back = (tally.report() for tally in run.tallies.values())
+    return {
+        **wanted,
+        "state": booking["state"],
+        "bandwidth": booking["bandwidth"],
+        "interrupted": was_stopped,
+        "unanswered": sorted(run.unanswered),
+        **there,
+        "back": back[0] if back else None,
+    }
+
+
+class _Run(ExitStack):
+    def __init__(self, lab: "Lab") -> None:
+        super().__init__()
+        self.tallies: dict[int, Tally] = {}
+        self.unanswered: set[str] = set()
+        self._lab = lab
+        self._clients: dict[str, BlockingClient] = {}
+
+    def client(self, router: str) -> BlockingClient:
+        if router not in self._clients:
+            self._clients[router] = self._lab.blocking_client(router, timeout=ANSWER_SECONDS)
+            self.callback(self._clients[router].close)
+        return self._clients[router]
+
+    def begin(self, source: str, destination: str, wanted: Json) -> None:
+        try:
+            flow = self.client(source).call("send_traffic", **wanted)["flow"]
+        except UnreachableError as error:
+            raise UnreachableError(f"{source} is not running: {error}") from None
+        self.tallies[flow] = Tally(source, destination, wanted["packets_per_second"])
+        self.callback(self._stop, flow)
+
+    def follow(self, progress: Callable[[Json], None], should_stop: Callable[[], bool]) -> bool:
+        """Says whether it was stopped before its time."""
+        looks, stop = 0, False
+        while not all(tally.is_complete for tally in self.tallies.values()):
+            looks += 1
+            time.sleep(LOOK_SECONDS)
+            stop = stop or (should_stop() and any(t.is_sending for t in self.tallies.values()))
+            if not self._look(stop=stop, everywhere=looks % LOOKS_A_ROUND == 0):
+                break
+            for index, tally in enumerate(self.tallies.values()):
+                for second in tally.new_seconds():
+                    progress(second | {"back": index > 0})
+        self._look(stop=True, everywhere=True)
+        return stop
+
+    def _look(self, *, stop: bool, everywhere: bool) -> bool:
+        """Says whether any router answered."""
+        routers = {router for tally in self.tallies.values() for router in tally.routers}
+        has_answer = False
+        for flow, tally in self.tallies.items():
+            ends = [tally.source, tally.destination]
+            for router in ends + sorted(routers.difference(ends)) * everywhere:
+                try:
+                    tally.take(
+                        router, self.client(router).call("read_traffic", flow=flow, stop=stop)
+                    )
+                    has_answer = True
+                except UnreachableError:
+                    self.unanswered.add(router)
+                    tally.is_sending &= router != tally.source
+        return has_answer
+
+    def _stop(self, flow: int) -> None:
+        if (tally := self.tallies[flow]).is_sending:
+            with suppress(UnreachableError):
+                self.client(tally.source).call("read_traffic", flow=flow, stop=True)

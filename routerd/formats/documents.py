@@ -33,7 +33,10 @@ class Document:
             self.data = json.loads(
                 self._text, parse_int=str, parse_float=str, object_pairs_hook=_without_repeats
             )
-        except (ValueError, RecursionError):
+        except (ValueError, RecursionError) as error:
+            if isinstance(error, json.JSONDecodeError) and _is_cut_short(error):
+                problem = "the file ends before its JSON does, so it may be cut short"
+                raise InputError(f"{path}:{error.lineno}: {problem}") from None
             self.data = self._yaml().data
 
     def validate(self, model: type[M]) -> M:
@@ -44,13 +47,23 @@ class Document:
 
     def error(self, place: Place, message: str) -> InputError:
         where = f"{format_place(place)}: " if place else ""
-        return InputError(f"{self.path}:{self._yaml().line_of(place)}: {where}{message}")
+        return InputError(f"{self.path}:{self.line_of(place)}: {where}{message}")
+
+    def line_of(self, place: Place) -> int:
+        return self._yaml().line_of(place)
 
     def _yaml(self) -> "YamlTree":
         from routerd.formats.yaml_tree import YamlTree
 
         self._tree = self._tree or YamlTree(self._text, self.path)
         return self._tree
+
+
+def _is_cut_short(error: json.JSONDecodeError) -> bool:
+    """Then it is no YAML either, which the YAML reader would take long to find out."""
+    rest = error.doc[error.pos :].strip()
+    is_last_token = error.msg.startswith("Unterminated") or not {*rest} & {*"}]\n"}
+    return error.doc.lstrip().startswith("{") and error.msg != "Extra data" and is_last_token
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,26 +1,75 @@
 """Finds and reads a topology, wherever a command takes one."""
 
 import os
-from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
-from routerd.formats.documents import Document
-from routerd.formats.topohub_graphs import is_topohub_name, load_topohub
-from routerd.model.errors import InputError, suggestion
-from routerd.model.fields import MisplacedError
+from routerd.formats.assembly import assemble
+from routerd.formats.decoding import Decoded, decode, read_bytes
+from routerd.formats.native import read_native
+from routerd.formats.options import ReadOptions
+from routerd.formats.readers.node_link import read_graph
+from routerd.formats.recognition import read_into
+from routerd.formats.sketch import Demand, Sketch
+from routerd.formats.topohub_graphs import find_topohub, is_topohub_name
+from routerd.model.errors import InputError, brief, suggestion
+from routerd.model.provenance import Assumption
 from routerd.model.topology import Topology
+from routerd.model.units import plural
 
 
-def load_topology(source: str | os.PathLike[str]) -> Topology:
-    """Reads a YAML or JSON file, a bundled topology (`abilene`), or one of TopoHub's."""
-    name, bundled = os.fspath(source), bundled_topologies()
-    if os.path.exists(name) and not os.path.isdir(name):  # noqa: PTH110, PTH112 (these never raise)
-        return _read(Path(name))
-    if name in bundled:
-        return _read(bundled[name])
-    if is_topohub_name(name):
-        return load_topohub(name)
-    raise InputError(f"{name}: no such file or bundled topology{suggestion(name, bundled)}")
+class Graph(Protocol):
+    """Any of networkx's four kinds. routerd does not import networkx to read one."""
+
+    def is_directed(self) -> bool: ...
+
+
+Source = str | os.PathLike[str] | Graph
+
+
+class Workload(NamedTuple):
+    topology: Topology
+    demands: list[Demand]
+    assumptions: list[Assumption]
+    """About the demands. The topology has its own."""
+
+
+def load_topology(source: Source, **options: Any) -> Topology:
+    """Reads a file in any known format, a bundled or TopoHub name, or a networkx graph.
+
+    The options are those of `ReadOptions`. The result's `assumptions` say what was left open.
+    """
+    return _load(source, ReadOptions.of(options))[0]
+
+
+def load_demands(source: str | os.PathLike[str], **options: Any) -> Workload:
+    """The demands of an SNDlib file, between the routers of the topology that it gives.
+
+    A demand of 0, or from a router to itself, asks for nothing and is left out.
+    """
+    topology, sketch, names = _load(source, ReadOptions.of(options))
+    if not sketch.demands:
+        raise sketch.error("", "it has no demands; SNDlib's native and XML files do")
+    named = [d._replace(source=names[d.source], target=names[d.target]) for d in sketch.demands]
+    demands = [
+        demand
+        for demand in named
+        if demand.bandwidth and len({demand.source, demand.target} & topology.nodes.keys()) == 2
+    ]
+    sketch.assumptions = []
+    if not (sketch.options.bandwidth_unit or "bandwidth" in sketch.units):
+        message = "the demands have no unit, so they are read in Mbit/s"
+        sketch.assume("unit", message, "demands in Mbit/s", "--bandwidth-unit")
+    if dropped := len(named) - len(demands):
+        count = f"{plural(dropped, 'demand')} left out"
+        sketch.assume("left-out", f"{count}, being 0 or not between two routers", count, None)
+    return Workload(topology, demands, sketch.assumptions)
+
+
+def parse_topology(text: str, path: Path, **options: Any) -> Topology:
+    """As if the text were in a file of that name."""
+    sketch = Sketch(str(path), _stem(path), ReadOptions.of(options))
+    return _read(sketch, Decoded(text), path)[0]
 
 
 def bundled_topologies() -> dict[str, Path]:
@@ -31,16 +80,54 @@ def bundled_topologies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(files)}
 
 
-def _read(path: Path) -> Topology:
-    document = Document(path)
-    if not isinstance(document.data, dict):
-        raise document.error((), "expected a topology in YAML or JSON, with a list of `links`")
-    document.data.setdefault("name", path.stem.strip() or "lab")
-    topology = document.validate(Topology)
-    now = int(datetime.now(UTC).timestamp())
-    for index, link in enumerate(topology.links):
-        try:
-            link.periods(now)
-        except MisplacedError as error:
-            raise document.error(("links", index, *error.place), str(error)) from None
-    return topology
+def _load(source: Source, options: ReadOptions) -> tuple[Topology, Sketch, dict[str, str]]:
+    if isinstance(source, str | os.PathLike):
+        path, name = _find(os.fspath(source))
+        sketch = Sketch(str(path), name, options)
+        topology, names = _read(sketch, decode(read_bytes(path), path, options.encoding), path)
+    elif hasattr(source, "is_directed"):
+        name = str(getattr(source, "name", "") or "graph")
+        sketch = Sketch("the graph", name, options, "networkx")
+        read_graph(sketch, source)
+        topology, names = assemble(sketch)
+    else:
+        raise InputError(f"expected a file, a name or a networkx graph, not {brief(source)}")
+    return _largest_part(topology) if options.largest_part else topology, sketch, names
+
+
+def _find(name: str) -> tuple[Path, str]:
+    if os.path.exists(name) and not os.path.isdir(name):  # noqa: PTH110, PTH112 (these never raise)
+        return Path(name), _stem(Path(name))
+    if name in (bundled := bundled_topologies()):
+        return bundled[name], name
+    if is_topohub_name(name):
+        return find_topohub(name)
+    raise InputError(f"{name}: no such file or bundled topology{suggestion(name, bundled)}")
+
+
+def _stem(path: Path) -> str:
+    return path.stem.removesuffix(".clab")
+
+
+def _read(sketch: Sketch, decoded: Decoded, path: Path) -> tuple[Topology, dict[str, str]]:
+    if decoded.guess:
+        sketch.assume("encoding", decoded.guess, "Windows-1252 text", "--encoding")
+    if not (document := read_into(sketch, decoded.text, path)):
+        return assemble(sketch)
+    if decoded.guess:
+        line = next(n for n, row in enumerate(decoded.text.split("\n"), 1) if not row.isascii())
+        problem = "this is not UTF-8 text; save the file as UTF-8, or give --encoding windows-1252"
+        raise sketch.error(line, problem)
+    return read_native(document, sketch.options), {}
+
+
+def _largest_part(topology: Topology) -> Topology:
+    kept = max(topology.components(), key=len)
+    if not (dropped := tuple(name for name in topology.nodes if name not in kept)):
+        return topology
+    nodes = {name: node for name, node in topology.nodes.items() if name in kept}
+    links = [link for link in topology.links if link.endpoints[0] in kept]
+    count = f"{plural(len(dropped), 'router')} left out"
+    message = f"{count}, being outside the largest part"
+    topology.assumptions.append(Assumption("left-out", message, count, None, dropped))
+    return topology.model_copy(update={"nodes": nodes, "links": links})

@@ -69,6 +69,7 @@ class Table:
         *,
         decimal: str | None = None,
         positional: Sequence[str] = (),
+        max_rows: int | None = None,
     ) -> None:
         """`decimal` is "." or ",". A table with no header has the columns in `positional`."""
         self.path = path
@@ -86,7 +87,9 @@ class Table:
             self.delimiter, width = self._find_grid(delimiters)
             self.header_line, header = 0, [*positional, *[""] * width][:width]
         self.headings, self.ignored = self._match(header)
-        self.rows = list(self._read_rows(header))
+        self.rows = list(islice(self._read_rows(header), max_rows and max_rows + 1))
+        if max_rows and len(self.rows) > max_rows:
+            raise self.error(self.rows[-1], None, f"more rows than the limit of {max_rows:,}")
         self._marks = self._decimal_marks(decimal)
 
     def value(self, row: Row, column: str) -> str | None:
@@ -226,7 +229,12 @@ def key_of(heading: str) -> str:
 def split_unit(heading: str) -> tuple[str, str | None]:
     """Parts `Bandwidth (Mbps)`, `delay_ms` or `Length in km` into a name and a unit."""
     match = _UNIT_IN_BRACKETS.fullmatch(heading) or _UNIT_AT_END.fullmatch(heading)
-    return (match[1].strip(), match[2].replace("_", "/") or None) if match else (heading, None)
+    if not match:
+        return heading, None
+    unit = match[2].replace("_", "/")
+    # A heading in capitals does not mean bytes by MBPS.
+    is_shouted = unit.isupper() and not re.fullmatch("[KMGT]B?(/S)?|UTC", unit)
+    return match[1].strip(), (unit.lower() if is_shouted else unit) or None
 
 
 def as_text_cell(text: str) -> str:

@@ -1,5 +1,6 @@
 """YAML as plain lists, dicts and text, with the line that each value came from."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,20 @@ from routerd.model.fields import Place
 MAX_DEPTH = 32
 VALUES_PER_CHARACTER = 20
 """How far aliases may expand a file. Honest use stays well below; a bomb passes it at once."""
+MAX_VALUES_FROM_ALIASES = 500_000
+"""And however long the file is, so that padding buys a bomb nothing."""
 
 
 class YamlTree:
     def __init__(self, text: str, path: Path) -> None:
         self._path = path
         self._lines: dict[Place, int] = {(): 1}
-        self._values_left = VALUES_PER_CHARACTER * len(text)
+        self._sizes: dict[int, int] = {}
         root = self._compose(text)
+        if root is not None:
+            added = self._size(root, 0) - len(self._sizes)
+            if added > min(VALUES_PER_CHARACTER * len(text), MAX_VALUES_FROM_ALIASES):
+                raise self._error(root, "aliases expand the file past the limit")
         self.data = None if root is None else self._plain(root, ())
 
     def line_of(self, place: Place) -> int:
@@ -31,6 +38,10 @@ class YamlTree:
         return self._lines[place]
 
     def _compose(self, text: str) -> Node | None:
+        # The scanner looks far ahead at each bracket, and would take seconds to get this deep.
+        if brackets := re.search(r"(?:[\[{]\s{0,8}+){250}", text):
+            line = text.count("\n", 0, brackets.start()) + 1
+            raise InputError(f"{self._path}:{line}: nested deeper than {MAX_DEPTH} levels")
         try:
             root: Node | None = YAML(typ="safe", pure=True).compose(text)
         except MarkedYAMLError as error:
@@ -38,6 +49,8 @@ class YamlTree:
             problem = str(error.problem)
             if "'\\t'" in problem:
                 problem = "expected spaces, not a tab"
+            elif "<stream end>" in problem or "end of stream" in problem:
+                problem = "the file ends in the middle of a value, so it may be cut short"
             elif "\xa0" in text:
                 line = text.count("\n", 0, text.index("\xa0")) + 1
                 problem += "; this line has a no-break space, which YAML does not take for a space"
@@ -53,13 +66,20 @@ class YamlTree:
             raise InputError(f"{self._path}:1: not valid YAML or JSON: {error}") from None
         return root
 
+    def _size(self, node: Node, depth: int) -> int:
+        """The values that a node would expand to, counted without expanding it."""
+        if depth > MAX_DEPTH:
+            raise self._error(node, f"nested deeper than {MAX_DEPTH} levels")
+        if id(node) not in self._sizes:
+            inner = () if isinstance(node, ScalarNode) else node.value
+            values = (value for _, value in inner) if isinstance(node, MappingNode) else inner
+            self._sizes[id(node)] = 1 + sum(self._size(value, depth + 1) for value in values)
+        return self._sizes[id(node)]
+
     def _plain(self, node: Node, place: Place) -> Any:
         self._lines.setdefault(place, node.start_mark.line + 1)
-        self._values_left -= 1
         if len(place) > MAX_DEPTH:
             raise self._error(node, f"nested deeper than {MAX_DEPTH} levels")
-        if self._values_left < 0:
-            raise self._error(node, "aliases expand the file past the limit")
         if isinstance(node, ScalarNode):
             return None if node.style is None and node.value in ("", "~", "null") else node.value
         if isinstance(node, MappingNode):

@@ -1,9 +1,10 @@
 """A whole network as its author describes it. Labs and checks see this; routers do not."""
 
 import math
-from typing import Annotated, Any, Self
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from routerd.model.config import (
     CapacityPeriod,
@@ -18,11 +19,34 @@ from routerd.model.fields import (
     MisplacedError,
     Model,
     Name,
-    unused_name,
 )
 from routerd.model.instants import parse_instant
 from routerd.model.metrics import BUILT_IN, Kind
+from routerd.model.provenance import Assumption, Provenance
 from routerd.model.settings import MAX_OWN_METRICS, Function, Settings
+
+Position = tuple[float, float]
+Coordinates = Literal["geographic", "planar"]
+
+
+def is_on_earth(position: Position) -> bool:
+    return abs(position[0]) <= 180 and abs(position[1]) <= 90
+
+
+class Numbering:
+    """Hands out `stem`, `stem-2`, `stem-3` and so on, without counting from 1 each time."""
+
+    def __init__(self, taken: set[str]) -> None:
+        self._taken = taken
+        self._last: Counter[str] = Counter()
+
+    def unused(self, stem: str) -> str:
+        name = stem
+        while name in self._taken:
+            self._last[stem] += 1
+            name = f"{stem}-{self._last[stem] + 1}"
+        self._taken.add(name)
+        return name
 
 
 def _pair_of(what: str) -> BeforeValidator:
@@ -41,7 +65,8 @@ def _check_distinct(endpoints: tuple[str, str]) -> tuple[str, str]:
 
 
 class Node(Model):
-    position: Annotated[tuple[float, float], _pair_of("longitude and latitude")] | None = None
+    position: Annotated[Position, _pair_of("longitude and latitude")] | None = None
+    """Or x and y, where the topology's `coordinates` are planar."""
     label: str | None = None
 
 
@@ -59,6 +84,10 @@ class Link(LinkProperties):
     ]
     id: Name = ""
     calendar: list[CalendarEntry] = Field(default_factory=list)
+
+    @property
+    def usual_id(self) -> str:
+        return "-".join(self.endpoints)[: MAX_NAME_LENGTH - 10]
 
     def periods(self, epoch: int) -> list[CapacityPeriod]:
         """The calendar in Unix seconds, for a lab that first started at `epoch`."""
@@ -83,14 +112,27 @@ class Topology(Model):
     name: Name = "lab"
     defaults: LinkProperties = Field(default_factory=lambda: LinkProperties.model_validate({}))
     settings: Settings = Field(default_factory=lambda: Settings.model_validate({}))
+    coordinates: Coordinates = "geographic"
+    """Planar positions are in any unit, such as pixels, and are good only for drawing."""
     nodes: Annotated[dict[Name, Node], BeforeValidator(lambda nodes: _as_map(nodes))] = Field(
         default_factory=dict
     )
     links: list[Link]
+    _provenance: Provenance = PrivateAttr(default_factory=Provenance)
+
+    @property
+    def provenance(self) -> Provenance:
+        return self._provenance
+
+    @property
+    def assumptions(self) -> list[Assumption]:
+        """What its file left open, and how that was settled."""
+        return self._provenance.assumptions
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         self._collect_nodes()
+        self._check_positions()
         self._check_metrics()
         self.links[:] = [
             link.model_copy(update=self._inherited(link) | {"id": link_id})
@@ -108,6 +150,17 @@ class Topology(Model):
                 self.nodes.setdefault(name, Node())
         if not self.nodes:
             raise MisplacedError(("links",), "expected at least one link")
+
+    def _check_positions(self) -> None:
+        for name, position in self.positions().items():
+            if self.coordinates == "geographic" and not is_on_earth(position):
+                if "coordinates" in self.model_fields_set:
+                    problem = "expected a longitude within 180 and a latitude within 90"
+                    raise MisplacedError(("nodes", name, "position"), problem)
+                self.__dict__["coordinates"] = "planar"
+
+    def positions(self) -> dict[str, Position]:
+        return {name: node.position for name, node in self.nodes.items() if node.position}
 
     def _check_metrics(self) -> None:
         kinds = self._metric_kinds()
@@ -133,12 +186,8 @@ class Topology(Model):
             if link.id and link.id in taken:
                 raise MisplacedError(("links", index, "id"), f"{link.id!r} is used twice")
             taken.add(link.id)
-        ids = []
-        for link in self.links:
-            stem = "-".join(link.endpoints)[: MAX_NAME_LENGTH - 10]
-            ids.append(link.id or unused_name(stem, taken))
-            taken.add(ids[-1])
-        return ids
+        numbering = Numbering(taken)
+        return [link.id or numbering.unused(link.usual_id) for link in self.links]
 
     def router_settings(self) -> Settings:
         """With every named metric listed, and DMR's linear function scaled unless it is given."""
@@ -182,6 +231,8 @@ class Topology(Model):
         return {
             "name": self.name,
             "nodes": list(self.nodes),
+            "coordinates": self.coordinates,
+            "positions": {name: list(position) for name, position in self.positions().items()},
             "links": [
                 {"id": link.id, "endpoints": list(link.endpoints)}
                 | link.describe()

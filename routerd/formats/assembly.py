@@ -1,0 +1,161 @@
+"""Makes a topology of a sketch, and notes each gap that it has to fill."""
+
+import json
+from typing import Any
+
+from pydantic import ValidationError
+
+from routerd.formats.arcs import Duplex, duplex_links
+from routerd.formats.link_values import link_values
+from routerd.formats.naming import labels_of, router_names, tidy_name
+from routerd.formats.options import OWN_METRIC
+from routerd.formats.positions import Positions
+from routerd.formats.sketch import CUT_SHORT, OWN_ATTRIBUTE, Attributes, Sketch, Where
+from routerd.model.config import LinkProperties
+from routerd.model.errors import brief
+from routerd.model.fields import first_problem, format_place
+from routerd.model.provenance import Assumption
+from routerd.model.topology import Topology
+from routerd.model.units import (
+    MAX_BANDWIDTH,
+    MAX_DELAY_US,
+    format_bandwidth,
+    format_delay,
+    plural,
+)
+
+Json = dict[str, Any]
+
+_CEILINGS = {"bandwidth": MAX_BANDWIDTH, "delay": MAX_DELAY_US, "jitter": MAX_DELAY_US}
+_FORMATS = {"bandwidth": format_bandwidth, "delay": format_delay, "jitter": format_delay}
+
+
+def assemble(sketch: Sketch) -> tuple[Topology, dict[str, str]]:
+    """The topology, and the name that each of the sketch's nodes has in it."""
+    _check_ends(sketch)
+    own = _own_keys(sketch, sketch.attributes, "")
+    if (kind := own.pop("coordinates", None)) in ("geographic", "planar"):
+        sketch.coordinates = kind
+    extras = {key: _own_keys(sketch, *site) for key, site in sketch.sites.items()}
+    exact = {key: str(keys.pop("name")) for key, keys in extras.items() if "name" in keys}
+    labels = labels_of(sketch) | exact
+    names = router_names(sketch, labels, exact)
+    duplexes = duplex_links(sketch, link_values(sketch), names)
+    lengths = [(*edge[:2], values["distance"]) for edge, values in duplexes if "distance" in values]
+    positions = Positions(sketch, names, lengths)
+
+    nodes = {}
+    for key, name in names.items():
+        label = labels[key] if labels[key] != name else None
+        nodes[name] = {"position": positions.of.get(key), "label": label} | extras[key]
+    origins = _fill_gaps(sketch, duplexes, positions)
+    data = {"name": tidy_name(sketch.name) or "lab"} | own
+    data |= {"coordinates": positions.kind, "nodes": nodes}
+    data["links"] = [_link(sketch, duplex, names) for duplex in duplexes]
+    try:
+        topology = Topology.model_validate(data)
+    except ValidationError as error:
+        place, problem = first_problem(error)
+        where: Where = ""
+        if place[:1] == ("links",) and len(place) > 1:
+            where, place = duplexes[int(place[1])].edge.where, place[2:]
+        raise sketch.error(where, f"{format_place(place)}: {problem}".lstrip(": ")) from None
+    topology.provenance.format = sketch.format
+    topology.assumptions.extend(_about_gaps(sketch, topology, origins) + sketch.assumptions)
+    return topology, names
+
+
+def default_assumption(role: str, value: int, link_ids: list[str]) -> Assumption:
+    count, shown = plural(len(link_ids), "link"), _FORMATS[role](value)
+    message = f"{shown} for {count} with no {'capacity' if role == 'bandwidth' else role} given"
+    short = f"{shown} on {count}"
+    return Assumption(f"default-{role}", message, short, f"--default-{role}", tuple(link_ids))
+
+
+def _check_ends(sketch: Sketch) -> None:
+    if not sketch.sites:
+        raise sketch.error("", f"the file has no nodes and no links, {CUT_SHORT}")
+    for edge in sketch.edges:
+        for key in edge[:2]:
+            if key not in sketch.sites:
+                raise sketch.error(
+                    edge.where, f"this link's end {brief(key)} is not among the nodes"
+                )
+
+
+def _own_keys(sketch: Sketch, attributes: Attributes, where: Where) -> Json:
+    if OWN_ATTRIBUTE not in attributes:
+        return {}
+    try:
+        keys = json.loads(attributes[OWN_ATTRIBUTE], parse_int=str, parse_float=str)
+    except (ValueError, RecursionError):
+        keys = None
+    if not isinstance(keys, dict):
+        raise sketch.error(where, f"{OWN_ATTRIBUTE}: expected keys with values, in JSON")
+    return keys
+
+
+def _fill_gaps(sketch: Sketch, links: list[Duplex], positions: Positions) -> dict[str, list[int]]:
+    """Gives every link a bandwidth and a delay. Returns which links got one from where."""
+    options, usual = sketch.options, LinkProperties.model_validate({})
+    origins: dict[str, list[int]] = {k: [] for k in ("bandwidth", "length", "position", "delay")}
+    if has_false_lengths := positions.has_false_lengths():
+        message = "the lengths are ignored: they were measured as if the coordinates were degrees"
+        sketch.assume("lengths", message, "lengths ignored", "--coordinates planar")
+    for index, (edge, values) in enumerate(links):
+        km = values.pop("distance", None)
+        if "bandwidth" not in values:
+            values["bandwidth"] = options.default_bandwidth or usual.bandwidth
+            origins["bandwidth"].append(index)
+        if "delay" in values:
+            continue
+        origin = "length"
+        if km is None or has_false_lengths:
+            origin, km = "position", positions.distance_km(*edge[:2])
+        if km is not None and options.delay_from != "default":
+            values["delay"] = km * options.delay_per_km
+        else:
+            given = options.default_delay
+            origin, values["delay"] = "delay", usual.delay_us if given is None else given
+        origins[origin].append(index)
+    return origins
+
+
+def _link(sketch: Sketch, duplex: Duplex, names: dict[str, str]) -> Json:
+    edge, values = duplex
+    link: Json = {"endpoints": [names[edge.source], names[edge.target]]}
+    for role, value in values.items():
+        if role.startswith(OWN_METRIC):
+            link.setdefault("metrics", {})[role.removeprefix(OWN_METRIC)] = value
+        elif role in _CEILINGS and value > _CEILINGS[role]:
+            shown, limit = (_FORMATS[role](round(n)) for n in (value, _CEILINGS[role]))
+            problem = f"a {role} of {shown} is above the limit of {limit}; is its unit right?"
+            raise sketch.error(edge.where, problem)
+        else:
+            link[role] = round(value) if role in _CEILINGS else value
+    if link_id := edge.attributes.get(
+        sketch.options.field.get("id") or sketch.fields.get("id", "")
+    ):
+        link["id"] = link_id
+    return link | _own_keys(sketch, edge.attributes, edge.where)
+
+
+def _about_gaps(
+    sketch: Sketch, topology: Topology, origins: dict[str, list[int]]
+) -> list[Assumption]:
+    assumptions = []
+    for origin, indexes in origins.items():
+        if not (links := [topology.links[index] for index in indexes]):
+            continue
+        ids = [link.id for link in links]
+        if origin in ("bandwidth", "delay"):
+            value = links[0].bandwidth if origin == "bandwidth" else links[0].delay_us
+            assumptions.append(default_assumption(origin, value, ids))
+            continue
+        basis = "the length given" if origin == "length" else "the great-circle distance"
+        count, pace = plural(len(ids), "link"), sketch.options.delay_per_km
+        message = f"delay from {basis} for {count}, at {pace}us a km"
+        flag = "--delay-per-km, --delay-from default"
+        short = "delay from length" if origin == "length" else "delay from distance"
+        assumptions.append(Assumption("delay-from-distance", message, short, flag, tuple(ids)))
+    return assumptions

@@ -1,0 +1,85 @@
+"""Gives each node of a sketch a name that is its own, and that a user can type."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
+
+from routerd.formats.options import NO_FIELD
+from routerd.formats.sketch import Sketch, spellings
+from routerd.formats.tables import key_of
+from routerd.model.errors import InputError, suggestion
+from routerd.model.fields import MAX_NAME_LENGTH
+from routerd.model.topology import Numbering
+from routerd.model.units import plural
+
+_LABELS = ("label", "name", "hostname", "labelgraphicstext")
+
+
+def labels_of(sketch: Sketch) -> dict[str, str | None]:
+    """None for a node without a label. Where the file has no labels at all, its ids serve."""
+    known = spellings(site.attributes for site in sketch.sites.values())
+    wanted = sketch.options.field.get("name") or sketch.fields.get("name")
+    if wanted in ("id", NO_FIELD):
+        return {key: key for key in sketch.sites}
+    if wanted and key_of(wanted) not in known:
+        hint = suggestion(wanted, ["id", *(names[0] for names in known.values())])
+        raise sketch.error("", f"--field: its nodes have no {wanted!r}{hint}")
+    keys = [key_of(wanted)] if wanted else _LABELS
+    fields = [name for key in keys for name in known.get(key, ())]
+    return {
+        key: next((text for name in fields if (text := site.attributes.get(name))), None)
+        if fields
+        else key
+        for key, site in sketch.sites.items()
+    }
+
+
+def router_names(
+    sketch: Sketch, labels: dict[str, str | None], exact: dict[str, str]
+) -> dict[str, str]:
+    """The first to bear a label keeps it, and a made name never takes a real one."""
+    stems = {key: tidy_name(label or "") for key, label in labels.items()} | exact
+    first = {stem: key for key, stem in reversed(stems.items()) if stem}
+    numbering = Numbering(set(first))
+    names = {
+        key: stem
+        if first.get(stem) == key
+        else numbering.unused((stem or tidy_name(key) or "node")[: MAX_NAME_LENGTH - 10])
+        for key, stem in stems.items()
+    }
+    asked = renames(set(names.values()), sketch.options.rename)
+    changed = [
+        f"{name} (node {key}, {_why(labels[key], stems[key], name)})"
+        for key, name in names.items()
+        if name != unicodedata.normalize("NFC", labels[key] or "") and name not in asked
+    ]
+    if changed:
+        count = f"{plural(len(changed), 'router')} renamed"
+        sketch.assume("renamed", count, count, "--rename OLD=NEW, --field name=id", changed)
+    return {key: asked.get(name, name) for key, name in names.items()}
+
+
+def renames(names: Collection[str], asked: dict[str, str]) -> dict[str, str]:
+    """What the user asked for, once it is known to make sense."""
+    for old in asked:
+        if old not in names:
+            raise InputError(f"--rename: there is no router {old!r}{suggestion(old, names)}")
+    for name, count in Counter(asked.get(name, name) for name in names).items():
+        if count > 1:
+            raise InputError(f"--rename: two routers would be called {name!r}")
+    return asked
+
+
+def tidy_name(label: str) -> str:
+    label = unicodedata.normalize("NFC", label[: 4 * MAX_NAME_LENGTH])
+    if not label.isprintable():
+        label = "".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in label)
+    return " ".join(label.split())[:MAX_NAME_LENGTH].rstrip()
+
+
+def _why(label: str | None, stem: str, name: str) -> str:
+    if not stem:
+        return "no label"
+    if stem != name:
+        return "repeated label"
+    return "shortened" if len(label or "") > MAX_NAME_LENGTH else "spacing tidied"

@@ -1,0 +1,54 @@
+"""containerlab's topology files: their nodes and links, and nothing that they would run."""
+
+import re
+from typing import Any
+
+from routerd.formats.documents import Document
+from routerd.formats.sketch import Attributes, Sketch, as_text, flatten
+from routerd.model.units import plural
+
+_OUTSIDE = ("host", "mgmt-net", "macvlan")
+_NODE_OF_ENDPOINT = re.compile(r"(?:\$\{[^}]{0,200}\}|[^:])*")
+
+
+def read_containerlab(sketch: Sketch, document: Document) -> None:
+    topology = document.data.get("topology") if isinstance(document.data, dict) else None
+    if not isinstance(topology, dict) or not isinstance(topology.get("nodes"), dict):
+        raise document.error(("topology",), "expected containerlab's `nodes`, by name")
+    sketch.name = as_text(document.data.get("name")) or sketch.name
+    for name, node in topology["nodes"].items():
+        labels = {"labels": node.get("labels")} if isinstance(node, dict) else {}
+        sketch.add_site(name, flatten(labels), document.line_of(("topology", "nodes", name)))
+    if not isinstance(links := topology.get("links") or [], list):
+        raise document.error(("topology", "links"), "expected a list")
+
+    left_out = []
+    for index, link in enumerate(links):
+        place = "topology", "links", index
+        if isinstance(link, dict) and "endpoint" in link:
+            left_out.append(f"{_node_of(link['endpoint'])} to {as_text(link.get('type'))}")
+            continue
+        endpoints = link.get("endpoints") if isinstance(link, dict) else None
+        if not isinstance(endpoints, list) or len(endpoints) != 2:
+            raise document.error(place, 'expected two endpoints, such as ["a:eth1", "b:eth1"]')
+        ends = [_node_of(endpoint) for endpoint in endpoints]
+        if any(end in _OUTSIDE and end not in sketch.sites for end in ends):
+            left_out.append(" to ".join(map(str, ends)))
+        else:
+            sketch.add_edge(ends, _variables(link), document.line_of(place), False)
+    if left_out:
+        count = f"{plural(len(left_out), 'link')} left out"
+        sketch.assume("left-out", f"{count}, having one end in the lab", count, None, left_out)
+
+
+def _node_of(endpoint: Any) -> str | None:
+    if isinstance(endpoint, dict):
+        return as_text(endpoint.get("node"))
+    match = _NODE_OF_ENDPOINT.match(endpoint) if isinstance(endpoint, str) else None
+    return match[0].strip() if match else None
+
+
+def _variables(link: dict[str, Any]) -> Attributes:
+    """The format has no speeds or delays, but users note them here."""
+    maps = [link[key] for key in ("labels", "vars") if isinstance(link.get(key), dict)]
+    return {name: value for given in maps for name, value in flatten(given).items()}

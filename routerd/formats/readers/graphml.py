@@ -1,0 +1,77 @@
+"""GraphML, as the Topology Zoo, networkx, Gephi and yEd write it."""
+
+from routerd.formats.sketch import Attributes, Sketch
+from routerd.formats.xml_tree import Element
+from routerd.model.units import plural
+
+MAX_DEFAULTS = 64
+"""Each is copied to every node or edge, so their number multiplies a file's size."""
+
+
+def read_graphml(sketch: Sketch, root: Element) -> None:
+    graphs = root.all("graph")
+    if len(graphs) != 1:
+        where = graphs[1].line if graphs else root.line
+        raise sketch.error(where, f"expected GraphML with one <graph>, not {len(graphs)}")
+    keys = _Keys(sketch, root)
+    sketch.attributes = keys.data(graphs[0])
+    ends = {
+        edge.attributes.get(end)
+        for edge in graphs[0].descendants()
+        if edge.tag == "edge"
+        for end in ("source", "target")
+    }
+    left_out: list[str] = []
+
+    def read(graph: Element) -> None:
+        is_directed = graph.attributes.get("edgedefault") == "directed"
+        for element in graph.children:
+            given = element.attributes
+            if element.tag == "edge":
+                directed = given.get("directed", str(is_directed)).lower() in ("true", "1")
+                pair = given.get("source"), given.get("target")
+                sketch.add_edge(pair, keys.data(element), element.line, directed)
+            elif element.tag == "hyperedge":
+                left_out.append(f"the hyperedge on line {element.line}")
+            elif element.tag == "node":
+                if "id" not in given:
+                    raise sketch.error(element.line, "this node has no id")
+                if (inner := element.all("graph")) and given["id"] not in ends:
+                    left_out.append(f"the frame of group {given['id']}")
+                else:
+                    sketch.add_site(given["id"], keys.data(element), element.line)
+                for group in inner:
+                    read(group)
+
+    read(graphs[0])
+    if left_out:
+        count = f"{plural(len(left_out), 'element')} left out"
+        sketch.assume("left-out", f"{count}, being no router or link", count, None, left_out)
+
+
+class _Keys:
+    def __init__(self, sketch: Sketch, root: Element) -> None:
+        self._names: dict[str, str] = {}
+        self._defaults: dict[str, Attributes] = {"graph": {}, "node": {}, "edge": {}}
+        for key in root.all("key"):
+            key_id = key.attributes.get("id", "")
+            name = self._names[key_id] = key.attributes.get("attr.name", key_id)
+            for tag, defaults in self._defaults.items():
+                if key.attributes.get("for", "all") in (tag, "all") and key.text_at("default"):
+                    defaults[name] = key.text_at("default") or ""
+                if len(defaults) > MAX_DEFAULTS:
+                    raise sketch.error(key.line, f"more defaults than the limit of {MAX_DEFAULTS}")
+
+    def data(self, element: Element) -> Attributes:
+        drawn: Attributes = {}
+        given: Attributes = {}
+        for data in element.all("data"):
+            key = data.attributes.get("key", "")
+            if not data.children:
+                given[self._names.get(key, key)] = data.text
+            for part in data.descendants():  # yEd keeps labels and places in its drawing.
+                if part.tag in ("NodeLabel", "EdgeLabel") and part.text:
+                    drawn.setdefault("label", part.text)
+                elif part.tag == "Geometry":
+                    drawn |= {f"graphics.{axis}": part.attributes.get(axis, "") for axis in "xy"}
+        return self._defaults[element.tag] | drawn | given

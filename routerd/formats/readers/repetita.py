@@ -1,0 +1,67 @@
+"""REPETITA's .graph files: a table of nodes, and a table of arcs that refers to them by number."""
+
+import re
+
+from routerd.formats.quantities import split_quantity
+from routerd.formats.readers.rocketfuel import has_rocketfuel_names
+from routerd.formats.sketch import CUT_SHORT, Attributes, Sketch
+from routerd.model.errors import brief
+
+_OPENING = re.compile(r"(NODES|EDGES)(?: ([0-9]{1,9}))?", re.I)
+
+Rows = list[tuple[int, Attributes]]
+
+
+def read_repetita(sketch: Sketch, text: str) -> None:
+    tables = _tables(sketch, text)
+    for index, (line, node) in enumerate(tables["NODES"]):
+        sketch.add_site(str(index), node, line)
+    for line, edge in tables["EDGES"]:
+        sketch.add_edge((edge.pop("src", None), edge.pop("dest", None)), edge, line, True)
+    sketch.units = {"bandwidth": "kbit/s", "delay": _delay_unit(sketch)}
+    if any("weight" in edge.attributes for edge in sketch.edges):
+        sketch.fields["cost"] = "weight"
+
+
+def _tables(sketch: Sketch, text: str) -> dict[str, Rows]:
+    tables: dict[str, Rows] = {}
+    counts: dict[str, tuple[int, int]] = {}
+    name, line = None, 1
+    header: list[str] = []
+    for line, row in enumerate(text.rstrip().split("\n"), 1):
+        if not (cells := row.split()) or cells[0].startswith("#"):
+            continue
+        if opening := _OPENING.fullmatch(" ".join(cells)):
+            name, header = opening[1].upper(), []
+            tables[name] = []
+            counts |= {name: (line, int(opening[2]))} if opening[2] else {}
+        elif name is None:
+            raise sketch.error(line, f"expected NODES and their number, not {brief(row)}")
+        elif not header:
+            header = [cell.lower() for cell in cells]
+        elif len(cells) < len(header):
+            raise sketch.error(line, f"this row has no {header[len(cells)]}, {CUT_SHORT}")
+        else:
+            label, *rest = row.strip().rsplit(maxsplit=len(header) - 1)
+            tables[name].append((line, dict(zip(header, (label, *rest), strict=True))))
+    for name, (opened, count) in counts.items():
+        if (found := len(tables[name])) != count:
+            problem = f"it announces {count:,} {name.lower()} and has {found:,}"
+            raise sketch.error(opened, problem + f", {CUT_SHORT}" * (found < count))
+    for name in ("NODES", "EDGES"):
+        if not tables.get(name) and name not in counts:
+            raise sketch.error(line, f"it has no {name}, {CUT_SHORT}")
+    return tables
+
+
+def _delay_unit(sketch: Sketch) -> str:
+    """The format says microseconds, but its files made from Rocketfuel kept their milliseconds."""
+    delays = [split_quantity(edge.attributes.get("delay", "")) for edge in sketch.edges]
+    longest = max((delay[0] for delay in delays if delay), default=0)
+    labels = [site.attributes.get("label", "") for site in sketch.sites.values()]
+    is_rocketfuel = re.match(r"rf[0-9]", sketch.name) or has_rocketfuel_names(labels)
+    unit = "ms" if is_rocketfuel and longest < 1000 else "us"
+    if longest and not sketch.options.delay_unit and sketch.options.delay_from == "file":
+        why = "as in REPETITA's files from Rocketfuel" if unit == "ms" else "as REPETITA documents"
+        sketch.assume("unit", f"delay is read in {unit}, {why}", f"delay in {unit}", "--delay-unit")
+    return unit

@@ -1,0 +1,135 @@
+"""SNDlib's native and XML formats: nodes, links and demands.
+
+Most instances are design problems, with no capacity installed and modules to choose from. The
+largest module is kept as the attribute `module`, for a user who wants it as the capacity.
+"""
+
+import re
+from collections.abc import Iterator
+
+from routerd.formats.options import NO_FIELD
+from routerd.formats.quantities import split_quantity, unit_scale
+from routerd.formats.sketch import CUT_SHORT, MAX_ELEMENTS, Attributes, Demand, Sketch
+from routerd.formats.xml_tree import Element
+from routerd.model.errors import InputError, brief
+
+_OPENING = re.compile(r"([A-Z_]+)\s*\(\s*(\))?", re.I)
+_NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*(?:([^\s(),]+)[\s,]+([^\s(),]+)\s*)?\))?")
+_BETWEEN = re.compile(r"([^\s()]+)\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)([^()]*)(?:\(([^()]*)\))?")
+_SECTIONS = ("META", "NODES", "LINKS", "DEMANDS")
+
+Line = tuple[int, str]
+
+
+def read_native(sketch: Sketch, text: str) -> None:
+    sections = dict(_sections(sketch, text))
+    for name in ("NODES", "LINKS"):
+        if name not in sections:
+            raise sketch.error(text.count("\n") + 1, f"it has no {name} section, {CUT_SHORT}")
+    meta = dict(re.split(r"\s*=\s*", f"{row}=")[:2] for _, row in sections.get("META", ()))
+    _set_unit(sketch, meta.get("unit"))
+    for line, row in sections["NODES"]:
+        if not (node := _NODE.fullmatch(row)):
+            raise sketch.error(line, f"expected a node such as A ( 6.0 50.7 ), not {brief(row)}")
+        sketch.add_site(node[1], {"x": node[2], "y": node[3]} if node[2] else {}, line)
+    for line, row in sections["LINKS"]:
+        if not (link := _BETWEEN.fullmatch(row)):
+            raise sketch.error(
+                line, f"expected a link such as L1 ( A B ) 0 0 0 0, not {brief(row)}"
+            )
+        numbers = dict(enumerate(link[4].split()))
+        attributes = _link(link[1], numbers.get(0), numbers.get(2), (link[5] or "").split()[::2])
+        sketch.add_edge(link.group(2, 3), attributes, line, None)
+    for line, row in sections.get("DEMANDS", ()):
+        if not (demand := _BETWEEN.fullmatch(row)) or len(numbers_of := demand[4].split()) < 2:
+            raise sketch.error(line, f"expected a demand such as D1 ( A B ) 1 20, not {brief(row)}")
+        _add_demand(sketch, line, demand[1], demand[2], demand[3], numbers_of[1])
+    _settle_links(sketch)
+
+
+def read_xml(sketch: Sketch, root: Element) -> None:
+    if not root.all("networkStructure"):
+        raise sketch.error(root.line, "expected SNDlib XML, with a <networkStructure>")
+    _set_unit(sketch, root.text_at("meta", "unit"))
+    for nodes in root.all("networkStructure", "nodes"):
+        if kind := nodes.attributes.get("coordinatesType"):
+            sketch.coordinates = "geographic" if kind == "geographical" else "planar"
+        for node in nodes.all("node"):
+            if "id" not in node.attributes:
+                raise sketch.error(node.line, "this node has no id")
+            place = {axis: node.text_at("coordinates", axis) or "" for axis in "xy"}
+            sketch.add_site(node.attributes["id"], place, node.line)
+    for link in root.all("networkStructure", "links", "link"):
+        attributes = _link(
+            link.attributes.get("id", ""),
+            link.text_at("preInstalledModule", "capacity"),
+            link.text_at("routingCost"),
+            [module.text for module in link.all("additionalModules", "addModule", "capacity")],
+        )
+        sketch.add_edge(map(link.text_at, ("source", "target")), attributes, link.line, None)
+    for demand in root.all("demands", "demand"):
+        parts = (demand.text_at(tag) or "" for tag in ("source", "target", "demandValue"))
+        _add_demand(sketch, demand.line, demand.attributes.get("id", ""), *parts)
+    _settle_links(sketch)
+
+
+def _sections(sketch: Sketch, text: str) -> Iterator[tuple[str, list[Line]]]:
+    name, opened, depth = None, 0, 0
+    rows: list[Line] = []
+    for line, raw in enumerate(text.split("\n"), 1):
+        if not (row := raw.partition("#")[0].strip()) or row.startswith("?"):
+            continue
+        if name is None:
+            if not (opening := _OPENING.fullmatch(row)):
+                problem = f"expected a section such as NODES (, not {brief(row)}"
+                raise sketch.error(line, problem + f", {CUT_SHORT}" * text.endswith(raw))
+            name, opened, rows, depth = opening[1].upper(), line, [], 0 if opening[2] else 1
+        elif name not in _SECTIONS:  # Admissible paths nest over several lines.
+            depth += row.count("(") - row.count(")")
+        elif row == ")":
+            depth = 0
+        else:
+            rows.append((line, row))
+        if depth <= 0:
+            yield name, rows
+            name = None
+    if name is not None:
+        raise sketch.error(opened, f"the {name} section is never closed, {CUT_SHORT}")
+
+
+def _set_unit(sketch: Sketch, unit: str | None) -> None:
+    try:
+        if unit and unit_scale("bandwidth", unit):
+            sketch.units["bandwidth"] = unit
+    except InputError:
+        pass  # Some count in channels or the like. Then a unit is assumed, and reported.
+
+
+def _link(link_id: str, installed: str | None, cost: str | None, modules: list[str]) -> Attributes:
+    largest = max(modules, key=lambda module: split_quantity(module) or (0, ""), default="")
+    return {"id": link_id, "capacity": installed or "", "module": largest, "cost": cost or ""}
+
+
+def _settle_links(sketch: Sketch) -> None:
+    def has(name: str) -> bool:
+        return any(edge.attributes[name].strip("0.") for edge in sketch.edges)
+
+    if not has("cost"):
+        sketch.fields["cost"] = NO_FIELD
+    if has("module") and not has("capacity") and "bandwidth" not in sketch.options.field:
+        message = "no capacity is installed, and the modules on offer are ignored"
+        sketch.assume("modules", message, "modules ignored", "--field bandwidth=module")
+
+
+def _add_demand(sketch: Sketch, line: int, name: str, source: str, target: str, value: str) -> None:
+    if len(sketch.demands) == MAX_ELEMENTS:
+        raise sketch.error(line, f"more demands than the limit of {MAX_ELEMENTS:,}")
+    for end in (source, target):
+        if end not in sketch.sites:
+            raise sketch.error(line, f"this demand's end {brief(end)} is not among the nodes")
+    number, rest = split_quantity(value) or (-1, "")
+    if rest or not 0 <= number < 1e30:
+        raise sketch.error(line, f"expected a demand that is 0 or more, not {brief(value)}")
+    unit = sketch.options.bandwidth_unit or sketch.units.get("bandwidth", "Mbit/s")
+    bits = round(number * unit_scale("bandwidth", unit))
+    sketch.demands.append(Demand(name, source, target, bits))

@@ -1,0 +1,121 @@
+"""Tells a file's format from its content, and hands it to that format's reader."""
+
+import re
+from pathlib import Path
+
+from routerd.formats.documents import Document
+from routerd.formats.options import FORMATS
+from routerd.formats.readers import (
+    containerlab,
+    edge_lists,
+    gml,
+    graphml,
+    node_link,
+    repetita,
+    rocketfuel,
+    sndlib,
+)
+from routerd.formats.sketch import Sketch
+from routerd.formats.tables import NoHeaderError
+from routerd.formats.xml_tree import parse_xml
+
+_HEAD = 2**16
+_FIRST_ROW = {
+    "xml": re.compile(r"<(?:[?!]|[\w:]+(?:\s|>\s*(?:<|$)|$))"),
+    "sndlib": re.compile(r"\?SNDlib|(?:META|NODES)\s*\(\s*$", re.I),
+    "repetita": re.compile(r"NODES(?:\s+[0-9]+)?$"),
+    "document": re.compile(r"[{\[]\s*(?:$|[\"'{\[\]}]|\w+\s*:)|---(?:\s|$)|%YAML"),
+}
+_GML = re.compile(r'(?:\w++\s++(?:"[^"]*+"|[0-9.]++)\s++)*+graph\s*+\[', re.I)
+_OWN_KEY = re.compile(
+    r"""^[ \t]*+["']?(?:links|edges|nodes|topology)["']?[ \xa0]*:(?:\s|$)""", re.M
+)
+_ANY_KEY = re.compile(r"""["']?[\w$-]+["']?\s*:(?:\s|$)|- """)
+_TEXT_READERS = {
+    "gml": gml.read_gml,
+    "sndlib": sndlib.read_native,
+    "repetita": repetita.read_repetita,
+    "rocketfuel": rocketfuel.read_rocketfuel,
+    "csv": edge_lists.read_edge_list,
+}
+_FAMILIES = dict.fromkeys(("routerd", "node-link", "containerlab"), "document")
+_FAMILIES |= dict.fromkeys(("graphml", "sndlib-xml"), "xml")
+
+
+def read_into(sketch: Sketch, text: str, path: Path) -> Document | None:
+    """Fills in the sketch. A file in routerd's own format needs none, and is returned instead."""
+    asked = sketch.options.format
+    rows = _first_rows(text)
+    family = _FAMILIES.get(asked, asked) if asked else _family(text, rows, path)
+    if family == "document":
+        return _read_document(sketch, text, path)
+    if family == "xml":
+        _read_xml(sketch, text)
+        return None
+    sketch.format = family
+    try:
+        _TEXT_READERS[family](sketch, text)
+    except NoHeaderError as error:
+        if asked or sketch.options.field or path.suffix.lower() in (".csv", ".tsv"):
+            raise
+        if _ANY_KEY.match(rows[0]):
+            return _read_document(sketch, text, path)
+        if text.startswith("version https://git-lfs"):
+            raise sketch.error(1, "this is a Git LFS pointer; fetch the file itself") from None
+        as_table = str(error).partition(f"{sketch.origin}:")[2].partition(" ")[2]
+        problem = f"expected a topology in one of these formats: {', '.join(FORMATS)}"
+        raise sketch.error(1, f"{problem}. If it is a table: {as_table}") from None
+    return None
+
+
+def _first_rows(text: str) -> list[str]:
+    """Without blank lines and comments, of which there may be any amount at the top."""
+    rows = []
+    for match in re.finditer(r"^[^\S\n]*+([^#\s].*)", text, re.M):
+        rows.append(match[1][:_HEAD].strip())
+        if len(rows) == 50:
+            break
+    return rows
+
+
+def _family(text: str, rows: list[str], path: Path) -> str:
+    if not rows:
+        return "document"
+    for family, pattern in _FIRST_ROW.items():
+        if pattern.match(rows[0]):
+            return family
+    if _GML.match("\n".join(rows)):
+        return "gml"
+    if _OWN_KEY.search(text):
+        return "document"
+    return "rocketfuel" if rocketfuel.is_rocketfuel(rows, path.name) else "csv"
+
+
+def _read_xml(sketch: Sketch, text: str) -> None:
+    if re.match(r"\s*<(?:!doctype\s+)?html", text, re.I):
+        raise sketch.error(1, "this is a web page; download the raw file that it shows")
+    root = parse_xml(text, sketch.origin)
+    found = {"graphml": "graphml", "network": "sndlib-xml"}.get(root.tag)
+    if not (chosen := sketch.options.format or found):
+        raise sketch.error(root.line, f"expected GraphML or SNDlib XML, not <{root.tag}>")
+    sketch.format = chosen
+    (graphml.read_graphml if chosen == "graphml" else sndlib.read_xml)(sketch, root)
+
+
+def _read_document(sketch: Sketch, text: str, path: Path) -> Document | None:
+    if (template := re.search(r"\{\{-? *(?:range|if|\$)", text)) and "topology:" in text:
+        line = text.count("\n", 0, template.start()) + 1
+        if not text[: template.start()].rpartition("\n")[2].strip():
+            raise sketch.error(line, "this is a template; give the file that it renders to")
+    document = Document(path, text)
+    data = document.data if isinstance(document.data, dict) else {}
+    is_lab = "topology" in data and "links" not in data
+    found = "containerlab" if is_lab else "node-link" if node_link.is_node_link(data) else "routerd"
+    sketch.format = sketch.options.format or found
+    if sketch.format == "routerd":
+        return document
+    if sketch.format == "containerlab":
+        containerlab.read_containerlab(sketch, document)
+    else:
+        node_link.read_node_link(sketch, document.data)
+    return None

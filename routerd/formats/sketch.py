@@ -1,0 +1,132 @@
+"""A graph just as a file gives it, before anything is made of its names and numbers.
+
+A reader only fills one in. What attributes mean is settled once for all formats, so that a quirk
+met in one format is handled in the others too.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from routerd.formats.options import ReadOptions
+from routerd.formats.tables import key_of
+from routerd.model.errors import InputError, brief
+from routerd.model.provenance import Assumption
+from routerd.model.topology import Coordinates
+
+MAX_ELEMENTS = 100_000
+"""Of nodes, and of edges."""
+
+CUT_SHORT = "so it may be cut short"
+OWN_ATTRIBUTE = "routerd"
+"""Holds, as JSON, the keys of our own file for which another format has no place."""
+
+Attributes = dict[str, str]
+Where = int | str
+"""A line, or the name of a place where lines mean nothing."""
+
+
+class Site(NamedTuple):
+    attributes: Attributes
+    where: Where
+
+
+class Edge(NamedTuple):
+    source: str
+    target: str
+    attributes: Attributes
+    where: Where
+    directed: bool | None
+    """None where the file does not say."""
+
+
+class Demand(NamedTuple):
+    id: str
+    source: str
+    target: str
+    bandwidth: int
+    """In bit/s."""
+
+
+@dataclass
+class Sketch:
+    origin: str
+    """What errors call the file."""
+    name: str
+    options: ReadOptions
+    format: str = ""
+    attributes: Attributes = field(default_factory=dict)
+    sites: dict[str, Site] = field(default_factory=dict)
+    edges: list[Edge] = field(default_factory=list)
+    demands: list[Demand] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    """The units that the format lays down, by role."""
+    fields: dict[str, str] = field(default_factory=dict)
+    """The attributes that the reader picks for a role, unless the user does."""
+    coordinates: Coordinates | None = None
+    assumptions: list[Assumption] = field(default_factory=list)
+
+    def add_site(self, key: str, attributes: Attributes, where: Where) -> None:
+        if key in self.sites:
+            raise self.error(where, f"the node {brief(key)} appears twice")
+        if len(self.sites) == MAX_ELEMENTS:
+            raise self.error(where, f"more nodes than the limit of {MAX_ELEMENTS:,}")
+        self.sites[key] = Site(attributes, where)
+
+    def add_edge(
+        self,
+        ends: Iterable[str | None],
+        attributes: Attributes,
+        where: Where,
+        directed: bool | None,
+        *,
+        declares: bool = False,
+    ) -> None:
+        """It `declares` its ends in a format that has no list of nodes."""
+        source, target = ends
+        if source is None or target is None:
+            raise self.error(where, f"this link has no {'source' if source is None else 'target'}")
+        if len(self.edges) == MAX_ELEMENTS:
+            raise self.error(where, f"more links than the limit of {MAX_ELEMENTS:,}")
+        for key in (source, target):
+            if declares and key not in self.sites:
+                self.add_site(key, {}, where)
+        self.edges.append(Edge(source, target, attributes, where, directed))
+
+    def assume(
+        self, kind: str, message: str, short: str, flag: str | None, items: Iterable[str] = ()
+    ) -> None:
+        self.assumptions.append(Assumption(kind, message, short, flag, tuple(items)))
+
+    def error(self, where: Where, message: str) -> InputError:
+        place = f":{where}" if isinstance(where, int) else f": {where}" if where else ""
+        return InputError(f"{self.origin}{place}: {message}")
+
+
+def spellings(elements: Iterable[Attributes]) -> dict[str, list[str]]:
+    """The attributes in use, under what is left of each without its case and punctuation."""
+    found: dict[str, list[str]] = {}
+    for name in dict.fromkeys(name for attributes in elements for name in attributes):
+        found.setdefault(key_of(name), []).append(name)
+    return found
+
+
+def flatten(data: Mapping[Any, Any]) -> Attributes:
+    """As text. A map inside gives `outer.inner`, and anything deeper is of no use here."""
+    flat: Attributes = {}
+    for key, value in data.items():
+        if isinstance(value, Mapping):
+            inner = ((name, as_text(item)) for name, item in value.items())
+            flat |= {f"{key}.{name}": text for name, text in inner if text is not None}
+        elif (text := as_text(value)) is not None:
+            flat[str(key)] = text
+    return flat
+
+
+def as_text(value: Any, joiner: str = " ") -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, Mapping):
+        return None
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return joiner.join(map(str, value)) if isinstance(value, list | tuple) else str(value)

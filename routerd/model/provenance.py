@@ -1,0 +1,28 @@
+"""Where a topology came from, and what had to be assumed to read it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+
+class Assumption(NamedTuple):
+    kind: str
+    """A fixed word for programs, such as `default-bandwidth`."""
+    message: str
+    brief: str
+    """A few words, for a line that lists all of them."""
+    flag: str | None = None
+    """What overrides it."""
+    items: tuple[str, ...] = ()
+    """The routers or links that it touches."""
+
+    def describe(self) -> dict[str, Any]:
+        items = list(self.items)
+        return {"kind": self.kind, "message": self.message, "flag": self.flag, "items": items}
+
+
+@dataclass
+class Provenance:
+    """It takes no part in comparisons: a network equals itself read from another format."""
+
+    format: str = field(default="routerd", compare=False)
+    assumptions: list[Assumption] = field(default_factory=list, compare=False)

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
@@ -25,6 +25,8 @@ class Invocation:
 
     lab: str | None = None
     json: bool = False
+    reading: dict[str, Any] = field(default_factory=dict)
+    """What the flags of `topology_flags` say."""
 
 
 invocation = Invocation()
@@ -62,7 +64,7 @@ TopologyArgument = Annotated[
     str,
     typer.Argument(
         metavar="TOPOLOGY",
-        help="A file, a bundled name (such as abilene or tradeoff) or a TopoHub name.",
+        help="A file (YAML, GML, GraphML, SNDlib, CSV and more) or a name from `topo list`.",
     ),
 ]
 

@@ -21,6 +21,7 @@ from routerd.cli.common import (
     show,
 )
 from routerd.cli.lab_commands import progress_line
+from routerd.cli.topology_flags import open_topology, reads_topology, warn_if_disconnected
 from routerd.model.errors import InputError, NotConvergedError
 
 app = new_app()
@@ -28,6 +29,7 @@ container = new_app("What the containers of a Compose file run.")
 
 
 @app.command()
+@reads_topology
 def compose(
     topology: TopologyArgument,
     output: Annotated[
@@ -40,7 +42,6 @@ def compose(
     json: JsonFlag = False,
 ) -> None:
     """Write a Compose file for a topology."""
-    from routerd.formats.load import load_topology
     from routerd.lab.docker.compose_file import compose_text, stack_text
     from routerd.lab.docker.image import build_context
     from routerd.lab.docker.layout import Layout
@@ -49,7 +50,8 @@ def compose(
         raise InputError(
             "a swarm picks its own subnets and publishes no port; leave out --subnet and --port"
         )
-    network = load_topology(topology)
+    network = open_topology(topology)
+    warn_if_disconnected(network)
     layout, name = Layout(network, subnet, port), invocation.lab or network.name
     folder = (output.parent if output else Path()).resolve()
     if not folder.is_dir():

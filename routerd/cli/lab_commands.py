@@ -26,8 +26,8 @@ from routerd.cli.common import (
     open_lab,
     parse_flag,
     show,
-    warn,
 )
+from routerd.cli.topology_flags import open_topology, reads_topology, warn_if_disconnected
 from routerd.model.errors import NotConvergedError
 from routerd.model.units import parse_duration, plural
 
@@ -61,6 +61,7 @@ def progress_line() -> Iterator[Callable[[str], None]]:
 
 
 @app.command()
+@reads_topology
 def up(
     topology: TopologyArgument,
     fresh: Annotated[bool, typer.Option("--fresh", help="Discard earlier bookings.")] = False,
@@ -73,13 +74,11 @@ def up(
 ) -> None:
     """Start a lab in the background, and wait until it has converged."""
     began = time.monotonic()
-    from routerd.formats.load import load_topology
     from routerd.lab.lab import Lab
 
     seconds = parse_flag("--timeout", timeout, parse_duration)
-    network = load_topology(topology)
-    if (parts := len(network.components())) > 1:
-        warn(f"this network is in {parts} parts that cannot reach each other")
+    network = open_topology(topology)
+    warn_if_disconnected(network)
     with progress_line() as progress:
         progress(f"starting {plural(len(network.nodes), 'router')}")
         starting = Lab(

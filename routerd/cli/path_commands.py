@@ -18,6 +18,7 @@ from routerd.cli.limit_flags import (
     MaxOther,
     read_limits,
 )
+from routerd.cli.topology_flags import open_topology, reads_topology
 from routerd.model.errors import InputError, suggestion
 from routerd.model.units import parse_bandwidth
 
@@ -34,6 +35,7 @@ def _count(flag: str, description: str) -> Any:
 
 
 @app.command()
+@reads_topology
 def path(
     topology: TopologyArgument,
     source: Annotated[str, typer.Argument(metavar="SRC")],
@@ -63,7 +65,6 @@ def path(
     json: JsonFlag = False,
 ) -> None:
     """Find a path from SRC to DST within limits, with no lab."""
-    from routerd.formats.load import load_topology
     from routerd.paths import ALGORITHMS, Network, topologies
     from routerd.paths.algorithms import canonical_name
 
@@ -81,7 +82,7 @@ def path(
         max_other, delay=max_delay, cost=max_cost, jitter=max_jitter, hops=max_hops, loss=max_loss
     )
     bits = parse_flag("--bandwidth", bandwidth, parse_bandwidth) or 0
-    loaded = load_topology(topology)
+    loaded = open_topology(topology)
     ends = _router(loaded, source), _router(loaded, destination)
 
     extra = ["delay", "cost"] if every else [] if minimize is None else [minimize]

@@ -20,6 +20,10 @@ _MICROSECONDS = {
     **{"min": 60 * 10**6, "sec": 10**6, "ms": 1000, "us": 1, "\u00b5s": 1, "\u03bcs": 1},
 }
 
+# The same forms for JSON Schema, whose patterns have no flags.
+BANDWIDTH_PATTERN = rf"^{_NUMBER} *(?=\D)[kKmMgGtT]?(?:[bB](?:[iI][tT][sS]?)?(?:[pP/][sS])?)?$"
+TIME_PATTERN = rf"^(?:{_NUMBER} *(?:{'|'.join(_MICROSECONDS)}) *)+$"
+
 
 def parse_bandwidth(text: str) -> int:
     """Bit/s from `10G`, `10Gbps`, `2.5 Gbit/s` or, in bytes, `1.25GB/s`."""

@@ -1,0 +1,112 @@
+"""The flags that say how to read a topology, for every command that takes one."""
+
+import functools
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast
+
+import typer
+
+from routerd.cli.common import invocation, warn
+from routerd.model.units import plural
+
+if TYPE_CHECKING:
+    from routerd.model.topology import Topology
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+WIDTH = 79
+
+_FLAGS = {
+    "format": ("NAME", "Read TOPOLOGY as this, whatever it looks like."),
+    "encoding": ("NAME", "Its code page, such as windows-1250."),
+    "decimal": ("MARK", "Its decimal mark: point or comma."),
+    "field": ("ROLE=NAME", "Which column or attribute gives what, as in distance=Weight."),
+    "default_bandwidth": ("RATE", "For links that give none; otherwise 10G."),
+    "default_delay": ("TIME", "For links with no delay or distance; otherwise 1ms."),
+    "delay_from": ("SOURCE", "Where delays come from first: file, distance or default."),
+    "delay_per_km": ("TIME", "For delay from distance; otherwise 5us."),
+    "bandwidth_unit": ("UNIT", "Of its bare capacities, such as Gbps."),
+    "delay_unit": ("UNIT", "Of its bare delays, such as us."),
+    "distance_unit": ("UNIT", "Of its bare lengths: km, m or mi."),
+    "loss_unit": ("UNIT", "Of its bare losses: share or percent."),
+    "coordinates": ("KIND", "What its positions are: geographic or planar."),
+    "rename": ("OLD=NEW", "Give a router another name."),
+    "arcs": ("HOW", "For opposite arcs: merge or separate."),
+    "self_loops": ("HOW", "For links to oneself: drop or refuse."),
+    "largest_part": ("", "Keep only the largest connected part."),
+}
+_TYPES: dict[str, Any] = dict.fromkeys(("field", "rename"), list[str] | None)
+_TYPES["largest_part"] = bool | None
+
+
+def reads_topology(command: Command) -> Command:
+    """Adds the flags to a command, which then gets its topology from `open_topology`."""
+
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        invocation.reading = {name: arguments.pop(name) or None for name in _FLAGS}
+        command(**arguments)
+
+    hints = {
+        name: Annotated[
+            _TYPES.get(name, str | None),
+            typer.Option(f"--{name.replace('_', '-')}", metavar=metavar or None, help=description),
+        ]
+        for name, (metavar, description) in _FLAGS.items()
+    }
+    own = inspect.signature(command)
+    added = (
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+        for name, hint in hints.items()
+    )
+    signature = own.replace(parameters=[*own.parameters.values(), *added])
+    vars(with_flags)["__signature__"] = signature
+    with_flags.__annotations__ = command.__annotations__ | hints
+    return cast(Command, with_flags)
+
+
+def open_topology(source: str, *, tell: bool = True) -> "Topology":
+    """Unless the command will `tell` it in full, says in brief what was assumed."""
+    from routerd.formats.load import load_topology
+
+    topology = load_topology(source, **invocation.reading)
+    # The defaults of our own format are its documented meaning, and no news.
+    if tell and topology.assumptions and topology.provenance.format != "routerd":
+        listed = ", ".join(assumption.brief for assumption in topology.assumptions)
+        _warn_wrapped(f"assumed {listed}; `routerd topo show` says more")
+    return topology
+
+
+def warn_if_disconnected(topology: "Topology") -> None:
+    if (count := len(topology.components())) > 1:
+        parts = describe_parts(topology)
+        _warn_wrapped(f"this network is in {count} parts that cannot reach each other: {parts}")
+
+
+def parts_of(topology: "Topology") -> list[list[str]]:
+    return sorted(map(sorted, topology.components()), key=len, reverse=True)
+
+
+def describe_parts(topology: "Topology") -> str:
+    """A small part is named by its routers, as those are what a user will miss."""
+    parts = parts_of(topology)
+    told = [" and ".join(p) if len(p) < 3 else plural(len(p), "router") for p in parts[:5]]
+    return "; ".join(told + [f"and {len(parts) - 5} more"] * (len(parts) > 5))
+
+
+def wrap(text: str, first: str = "", rest: str = "  ") -> str:
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _warn_wrapped(message: str) -> None:
+    prefix = " " * len("routerd: ")
+    warn(wrap(message, prefix).removeprefix(prefix))

@@ -6,6 +6,7 @@ import sys
 import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import date
 from itertools import chain
 from json import dumps
 from typing import TYPE_CHECKING, Annotated
@@ -25,6 +26,7 @@ from routerd.cli.common import (
     warn,
 )
 from routerd.model.errors import InputError, UnreachableError
+from routerd.model.instants import local_time
 
 if TYPE_CHECKING:
     from routerd.client.blocking import BlockingClient
@@ -82,11 +84,13 @@ def logs(
         raise InputError("--lines: expected a number of lines, 0 or more")
     folder = find_lab(invocation.lab, default_home())
     with suppress(KeyboardInterrupt), Logs(folder, routers or ()) as merged:
-        width = max(map(len, merged.routers))
+        width, today = max(map(len, merged.routers)), date.today()
 
         def as_text(line: Line) -> str:
             level = "" if line.level == "info" else f"{line.level}: "
-            return f"{text.stamp(line.time)}  {line.router:{width}}  {level}{line.text}"
+            day = local_time(line.time).date()
+            when = f"{day} " * (day != today) + text.stamp(line.time)
+            return f"{when}  {line.router:{width}}  {level}{line.text}"
 
         past = merged.past(FOLLOW_LINES if follow and lines is None else lines)
         if invocation.json and not follow:

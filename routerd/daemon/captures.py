@@ -84,9 +84,9 @@ class Captures:
                 self._show(link_id, message, is_sent)
 
     def _show(self, link_id: str, message: Any, is_sent: bool) -> None:
-        began, frame = time.monotonic(), b""
-        if int(began) != self._second:
-            self._second, self._spent = int(began), 0
+        began, frame = time.thread_time(), b""
+        if (second := int(time.monotonic())) != self._second:
+            self._second, self._spent = second, 0
         for reader, capture in self._open_readers(link_id).items():
             is_ready = self._spent < CPU_SHARE and self._has_caught_up(link_id, reader, capture)
             if type(message) in capture.kinds:
@@ -95,7 +95,7 @@ class Captures:
                     reader.notify(frame)
                 else:
                     capture.missed += 1
-        self._spent += time.monotonic() - began
+        self._spent += time.thread_time() - began
 
     def _has_caught_up(self, link_id: str, reader: Reader, capture: _Capture) -> bool:
         if reader.unsent_bytes > MAX_UNREAD_BYTES:

@@ -1,4 +1,4 @@
-"""The UDP port of one end of a link, which carries its hellos and traced packets."""
+"""The UDP port of one end of a link, which carries its hellos, traced packets and traffic."""
 
 import asyncio
 import socket

@@ -34,6 +34,7 @@ def test_capture_logs_and_metrics_tell_the_story_of_a_cut(start_lab, routerd):
             page = routerd("metrics").stdout
         finally:
             lab.down()
+        assert "has stopped" in follower.stdout.read()
     assert capture.returncode == follower.returncode == 0
     assert f"A > C  Reserve  booking {booking['id']}" in first
     assert "C > A  Granted" in second

@@ -4,7 +4,6 @@ import logging
 import socket
 import urllib.request
 from contextlib import ExitStack
-from itertools import islice
 
 import msgpack
 import pytest
@@ -70,7 +69,12 @@ def test_a_capture_shows_both_directions_and_names_learnt_before_it_began(pair):
     with b.client() as listener, a.client() as client:
         listener.capture("L", types=["reserve", "Granted", "table_update"])
         booking = client.reserve("B", "4G", "1h")
-        reserve, granted, update = islice(listener.events(timeout=30), 3)
+        events = listener.events(timeout=30)
+        reserve, granted = (
+            next(event for event in events if event["message"] == kind)
+            for kind in ("Reserve", "Granted")
+        )
+        update = next(event for event in events if event["fields"].get("raises"))
     assert [(e["from"], e["message"]) for e in (reserve, granted, update)] == [
         ("A", "Reserve"),
         ("B", "Granted"),

@@ -1,6 +1,5 @@
 """The free bandwidth of one direction of one link, and the claims that take it."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
@@ -43,8 +42,12 @@ class Calendar:
     def admits(self, claim: Claim) -> bool:
         if claim.booking not in self._claims:
             return self.free.lowest(claim.start, claim.end) >= claim.bandwidth
-        steps = self.room_for(claim.booking, claim.priority, claim.start, claim.end, claim.version)
-        return all(room >= claim.bandwidth for _, _, room in steps)
+        for first, last, claims in self._holdings(claim.booking, claim.start, claim.end):
+            room = self.free.lowest(first, last) + _most(claims)
+            needed = claim.bandwidth + _held(claims).get(claim.version, 0)
+            if room < needed and _most_in_force(claims, claim.priority) < needed:
+                return False
+        return True
 
     def room_for(
         self, booking: str, priority: int, start: int, end: int, version: int = 0
@@ -56,22 +59,26 @@ class Calendar:
         """
         if booking not in self._claims:
             return self.free.steps(start, end)
-        return [
-            (
-                left,
-                right,
-                max(free + _most(claims), _most_in_force(claims, priority))
-                - _held(claims)[version],
-            )
-            for first, last, claims in self._holdings(booking, start, end)
-            for left, right, free in self.free.steps(first, last)
-        ]
+        steps = []
+        for first, last, claims in self._holdings(booking, start, end):
+            most, own = _most(claims), _held(claims).get(version, 0)
+            least = _most_in_force(claims, priority) - own
+            free = self.free.steps(first, last)
+            steps += [(left, right, max(room + most - own, least)) for left, right, room in free]
+        return steps
 
     def times_for(
         self, booking: str, priority: int, bandwidth: int, start: int, end: int
     ) -> list[Span]:
-        steps = self.room_for(booking, priority, start, end)
-        return union(step[:2] for step in steps if step[2] >= bandwidth)
+        if booking not in self._claims:
+            return self.free.at_least(bandwidth, start, end)
+        times = []
+        for first, last, claims in self._holdings(booking, start, end):
+            if _most_in_force(claims, priority) >= bandwidth:
+                times.append((first, last))
+            else:
+                times += self.free.at_least(bandwidth - _most(claims), first, last)
+        return union(times)
 
     def add(self, claim: Claim) -> None:
         for start, end, more in self._cost(claim):
@@ -106,10 +113,10 @@ class Calendar:
             yield left, right, [claim for claim in claims if claim.start <= left < claim.end]
 
 
-def _held(claims: list[Claim]) -> Counter[int]:
-    held = Counter[int]()
+def _held(claims: list[Claim]) -> dict[int, int]:
+    held: dict[int, int] = {}
     for claim in claims:
-        held[claim.version] += claim.bandwidth
+        held[claim.version] = held.get(claim.version, 0) + claim.bandwidth
     return held
 
 

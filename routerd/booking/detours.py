@@ -1,18 +1,26 @@
 """The new version that takes a booking round its bad links: at its own time, or else at another."""
 
 from collections.abc import Set
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from routerd.booking.attempts import AlongTables, Attempts, Plan
 from routerd.booking.choice import Window
+from routerd.booking.patience import SetbackError
 from routerd.booking.placement import Placement
 from routerd.booking.search import Finding
 from routerd.model.booking import NO_PRIORITY, Booking, Segment, clip, join, starting_at
-from routerd.model.spans import FOREVER, subtract, union
+from routerd.model.spans import FOREVER, Span, subtract, union
+from routerd.routing.distances import Distances
 from routerd.runtime.runtime import Runtime
-from routerd.runtime.tasks import Turnstiles
-from routerd.wire.messages import Spread
+from routerd.runtime.tasks import Turnstiles, sleep
+from routerd.wire.messages import Rule, Spread
+
+TABLE_TRIES = 3
+TABLE_PAUSES = 30
+"""They end before the next weaker priority begins its repairs."""
 
 
 class Gap(NamedTuple):
@@ -26,20 +34,40 @@ class Gap(NamedTuple):
 
 
 class Detours:
-    def __init__(self, runtime: Runtime, placement: Placement) -> None:
+    def __init__(
+        self, runtime: Runtime, distances: Distances, placement: Placement, attempts: Attempts
+    ) -> None:
         self._runtime = runtime
+        self._distances = distances
+        self._attempts = attempts
         self._placement = placement
         self._searching = Turnstiles()
         self.shared: dict[str, tuple[Booking, Finding]] = {}
         """What the first search to each destination found, to be cleared when repairs are over."""
 
+    async def along_tables(self, booking: Booking, bad_links: Set[str]) -> Booking | None:
+        """Reserves a way round lost links on paths of fewest hops, if the tables soon show one.
+
+        That takes a message a hop, where a search takes some for every link nearby.
+        """
+        runtime, pause = self._runtime, self._runtime.settings.signal_seconds / 400
+        gaps, unharmed = self._divide(booking, bad_links)
+        plan: Plan = [*unharmed, *(AlongTables(*gap, Rule.SHORTEST) for gap in gaps)]
+        tries, deadline = TABLE_TRIES, runtime.now.steady + TABLE_PAUSES * pause
+        while tries and runtime.now.steady < deadline:
+            if self._distances.is_settled(booking.destination):
+                tries -= 1
+                with suppress(SetbackError):
+                    plain = replace(booking, displaces=NO_PRIORITY)
+                    return await self._attempts.reserve(plain, plan)
+            await sleep(pause)
+        return None
+
     async def plan(
         self, booking: Booking, bad_links: Set[str], *, may_share: bool
     ) -> Booking | Gap:
         """The booking with the segments that it should have from now on."""
-        ahead = clip(booking.segments, self._runtime.second, FOREVER)
-        gaps = union((s.start, s.end) for s in ahead if not bad_links.isdisjoint(s.links))
-        plan = [s for span in subtract([(0, FOREVER)], gaps) for s in clip(ahead, *span)]
+        gaps, plan = self._divide(booking, bad_links)
         displaces = NO_PRIORITY
         for start, end in gaps:
             window = Window(start, end - 1, end - start, end)
@@ -50,6 +78,12 @@ class Detours:
             plan += finding.segments
             displaces = min(displaces, finding.displaces)
         return replace(booking, segments=join(plan), displaces=displaces)
+
+    def _divide(self, booking: Booking, bad_links: Set[str]) -> tuple[list[Span], list[Segment]]:
+        """The spans ahead in which it uses a bad link, and its segments in all the others."""
+        ahead = clip(booking.segments, self._runtime.second, FOREVER)
+        gaps = union((s.start, s.end) for s in ahead if not bad_links.isdisjoint(s.links))
+        return gaps, [s for span in subtract([(0, FOREVER)], gaps) for s in clip(ahead, *span)]
 
     async def _at_another_time(self, booking: Booking, gap: Gap) -> Booking | Gap:
         now, (first, last) = self._runtime.second, booking.window

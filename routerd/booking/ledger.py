@@ -94,8 +94,11 @@ class Ledger:
             return False
         for claim in tentative:
             _discard(self._tentative_claims, claim)
-            self.claimed[link_id].remove(claim)
-            self.add_firm(replace(claim, trail=trail))
+            if claim.trail == trail:
+                self._make_firm(claim, save=True)
+            else:
+                self.claimed[link_id].remove(claim)
+                self.add_firm(replace(claim, trail=trail))
         if version not in self._tentative_claims:
             self._runtime.timers.cancel(version)
         return True
@@ -120,9 +123,12 @@ class Ledger:
         _tell([*self.on_change, *self.on_freed], link.id, 0, FOREVER)
 
     def add_firm(self, claim: Claim, *, save: bool = True) -> None:
+        self.claimed[claim.link].add(claim)
+        self._make_firm(claim, save=save)
+
+    def _make_firm(self, claim: Claim, *, save: bool) -> None:
         self._firm_claims.setdefault((claim.booking, claim.version), []).append(claim)
         self.firm[claim.link].add(claim)
-        self.claimed[claim.link].add(claim)
         expiry = claim.end + KEEP_PAST_SECONDS
         self._runtime.alarms.set(claim, expiry, partial(self.remove_firm, claim))
         if save:

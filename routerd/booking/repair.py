@@ -123,18 +123,23 @@ class Repair:
         while (booking := self._registry.bookings.get(booking_id)) and booking.is_open:
             job.news.items.clear()
             ahead = clip(booking.segments, self._runtime.second, FOREVER)
-            if not job.harms_to(replace(booking, segments=tuple(ahead))):
+            if not (harms := job.harms_to(replace(booking, segments=tuple(ahead)))):
                 await self._verify(booking, ahead)
                 # A commit may have come meanwhile, and its claims must then be put in force.
                 if job.waiting and job.news.items:
                     continue
                 break
             may_share, job.may_share = job.may_share, False
-            plan = await self._detours.plan(booking, job.bad_links.keys(), may_share=may_share)
-            if isinstance(plan, Gap):
-                return self._give_up(booking_id, job, plan)
-            await self._move(booking, plan, job)
-            if plan.displaces == NO_PRIORITY and not job.waiting:
+            reserved = None
+            if may_share and set(harms.values()) == {Reason.LINK_DOWN}:
+                reserved = await self._detours.along_tables(booking, harms.keys())
+            if not reserved:
+                plan = await self._detours.plan(booking, job.bad_links.keys(), may_share=may_share)
+                if isinstance(plan, Gap):
+                    return self._give_up(booking_id, job, plan)
+                reserved = await self._attempts.reserve(plan, plan.segments)
+            await self._move(booking, reserved, job)
+            if reserved.displaces == NO_PRIORITY and not job.waiting:
                 break
         return None
 
@@ -148,7 +153,7 @@ class Repair:
             self._stand(verified, "reweighed", "the metrics of a link changed")
 
     async def _move(self, booking: Booking, plan: Booking, job: Job) -> None:
-        moved = await self._attempts.confirm(await self._attempts.reserve(plan, plan.segments))
+        moved = await self._attempts.confirm(plan)
         past = (
             clip(booking.segments, 0, moved.segments[0].start)
             if plan.start == booking.start

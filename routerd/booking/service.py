@@ -54,7 +54,8 @@ class BookingService:
         search = Search(runtime, distances, replies, patience, probing)
         placement = Placement(patience, search)
         self.registry = Registry(runtime, releases, [r for r in stored if isinstance(r, Booking)])
-        self.repair = Repair(runtime, Detours(runtime, placement), attempts, self.registry)
+        detours = Detours(runtime, distances, placement, attempts)
+        self.repair = Repair(runtime, detours, attempts, self.registry)
         securing = Securing(
             runtime,
             neighbors,

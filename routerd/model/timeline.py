@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 
-from routerd.model.spans import FOREVER
+from routerd.model.spans import FOREVER, Span
 
 Step = tuple[int, int, int]
 """A start, an end, and the value between them."""
@@ -41,6 +41,17 @@ class Timeline:
         first, last = self._range(start, end)
         edges = [start, *self._starts[first + 1 : last], end]
         return list(zip(edges, edges[1:], self._values[first:last], strict=False))
+
+    def at_least(self, amount: int, start: int, end: int) -> list[Span]:
+        """The instants from `start` to `end` at which the value is no less than `amount`."""
+        first, last = self._range(start, end)
+        # As bytes, so that finding where a run ends does not visit each of thousands of steps.
+        is_enough = bytes([value >= amount for value in self._values[first:last]]) + b"\0"
+        edges, spans, stop = [start, *self._starts[first + 1 : last], end], [], 0
+        while (begin := is_enough.find(1, stop)) >= 0:
+            stop = is_enough.find(0, begin)
+            spans.append((edges[begin], edges[stop]))
+        return spans
 
     def _range(self, start: int, end: int) -> tuple[int, int]:
         return bisect_right(self._starts, start) - 1, bisect_left(self._starts, end)

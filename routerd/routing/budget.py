@@ -12,7 +12,7 @@ import math
 
 from routerd.runtime.runtime import Runtime
 
-BURST_SECONDS = 0.05
+BURST_SECONDS = 0.01
 """CPU time that may be spent at once: enough for the waves of a single booking."""
 
 YIELD_SECONDS = 0.5

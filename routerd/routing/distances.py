@@ -11,6 +11,7 @@ from routerd.routing.instances import (
     OFFER,
     SUCCESSOR,
     UNREACHABLE,
+    WAITING,
     Instances,
     Integers,
     widened,
@@ -86,6 +87,11 @@ class Distances:
         if column is None or (offer := self._state.planes[OFFER][column]) == UNREACHABLE:
             return None
         return offer >> HOP_BITS
+
+    def is_settled(self, destination: str) -> bool:
+        """Whether there is a way of fewest hops, and no raise of it is under way here."""
+        hops = self.hops(destination)
+        return bool(hops) and not self._state.mask_planes[WAITING][self._columns[destination]]
 
     def link_towards(self, destination: str) -> str | None:
         """A way to a router however full the links are, for messages that carry no booking."""

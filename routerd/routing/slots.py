@@ -56,12 +56,14 @@ class SlotTable:
         spans = np.arange(len(starts)).repeat(counts)
         return self.rows[np.arange(len(spans)) + (last - counts.cumsum())[spans]], spans
 
-    def take_dirty(self, limit: int) -> tuple[Integers, Integers, bool]:
+    def take_dirty(self, limit: int, until: int) -> tuple[Integers, Integers, bool]:
         """The slots and columns of about `limit` dirty cells, which are then no longer dirty.
 
-        They are the nearest in time, and come by column. The flag says whether more are left.
+        They are the nearest in time, and come by column. The flag says whether more are left
+        before `until`.
         """
-        dirty, rows = self.state.dirty.take(self.rows, axis=0), self.rows
+        rows = self.rows if until == FOREVER else self.rows[self.between(0, until)]
+        dirty = self.state.dirty.take(rows, axis=0)
         if has_more := np.count_nonzero(dirty) > limit:
             count = int(dirty.sum(axis=1).cumsum().searchsorted(limit)) + 1
             dirty, rows = dirty[:count], rows[:count]

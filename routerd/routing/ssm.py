@@ -26,6 +26,15 @@ from routerd.wire.messages import TableUpdate
 WAVE_CELLS = 32_768
 """Cells times links in one wave, which takes a few milliseconds."""
 
+PAUSE_SECONDS = 0.1
+MOST_LAG_SECONDS = 2
+"""In a stream of bookings the calendars are read at its first pause, or else this often."""
+
+REPAIR_SECONDS = 0.5
+MANY_SLOTS = 32
+"""When a link is lost, a table of so many slots leaves its future until repairs have had that long.
+They need the processor, and will change those slots again."""
+
 NEXT_TURN_SECONDS = 1e-4
 TIDY_SECONDS = 0.1
 BUSY_TIDY_SECONDS = 2
@@ -41,6 +50,7 @@ class Ssm:
         self._link_ids = list(neighbors.links)
         self._wave_due = math.inf
         self._stale: dict[str, list[Span]] = {link: [(0, FOREVER)] for link in self._link_ids}
+        self._read_at = self._read_by = self._changed_at = self._future_at = -math.inf
         self._budget = budget
         self._activity = activity
         self._tidied_at = runtime.now.steady
@@ -66,13 +76,23 @@ class Ssm:
         before = self.routes.links_at(self._runtime.second)
         self._state.session_changed(link.index, up=link.up)
         self.table.touched[:] = True
+        if not link.up and len(self.table) >= MANY_SLOTS:
+            self._future_at = self._runtime.now.steady + REPAIR_SECONDS
         if turn := self.routes.turn_from(before, self._runtime.second):
             self._activity.note_changes("ssm", len(turn.columns), turn)
         self._plan_wave(urgent=True)
 
     def bandwidth_changed(self, link_id: str, start: int, end: int) -> None:
+        now = self._runtime.now.steady
+        if not self._stale:
+            is_stream = now < self._changed_at + 2 * PAUSE_SECONDS
+            soon = self._budget.next_wave_at(urgent=False)
+            self._read_by = now + MOST_LAG_SECONDS if is_stream else soon
+        if end == FOREVER:
+            self._read_by = now
+        self._changed_at, self._read_at = now, min(now + PAUSE_SECONDS, self._read_by)
         self._stale.setdefault(link_id, []).append((start, end))
-        self._plan_wave(urgent=end == FOREVER)
+        self._wave_by(self._read_at)
 
     def receive(self, link: Adjacency, update: TableUpdate) -> None:
         self._exchange.receive(link, update.new_names, update.entries)
@@ -96,8 +116,15 @@ class Ssm:
             return
         self._runtime.output.did_routing = True
         self._exchange.empty_inbox(self._record)
-        self._read_calendars()
-        slots, columns, has_more = self.table.take_dirty(WAVE_CELLS // self._state.links)
+        if now >= self._read_at:
+            self._read_calendars()
+        elif self._stale:
+            self._wave_by(self._read_at)
+        until = FOREVER
+        if now < self._future_at:
+            until = self._runtime.second + 1
+            self._wave_by(self._future_at)
+        slots, columns, has_more = self.table.take_dirty(WAVE_CELLS // self._state.links, until)
         if has_more:
             self._wave_by(now + NEXT_TURN_SECONDS)
         if len(slots):

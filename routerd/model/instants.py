@@ -1,19 +1,25 @@
 """Instants as people type and read them. Inside, an instant is an integer in Unix seconds."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
+from routerd.model.dates import DateOrder, read_moment
 from routerd.model.errors import InputError
 from routerd.model.units import parse_duration
 
 HORIZON_SECONDS = 100 * 365 * 86_400
 """How far ahead a booking may start, and how long it may last."""
 
-_CLOCK_TIME = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?")
+# Python would take any letter for the T, and so read the offset of 2030-01-15+02:00 as a time.
+_ISO = re.compile(r"[0-9]{4}[-W0-9]{3,6}(?:[Tt ][0-9].*)?")
 
 
-def parse_instant(text: str, now: int) -> int:
-    """Unix seconds from `now`, `+2h`, `14:30` (the next one) or ISO 8601 (local without a zone)."""
+def parse_instant(text: str, now: int, order: DateOrder | None = None) -> int:
+    """Unix seconds from `now`, `+2h`, `14:30` (the next one) or a date (local without a zone).
+
+    `order` settles a date such as 01/02/2030, which is otherwise refused.
+    """
     text = text.strip()
     if text.lower() == "now":
         return now
@@ -21,7 +27,7 @@ def parse_instant(text: str, now: int) -> int:
         instant = now + parse_duration(text[1:])
     else:
         try:
-            instant = _unix_seconds(_parse_datetime(text, now), text)
+            instant = _unix_seconds(_parse_datetime(text, now, order), text)
         except InputError:
             raise
         except (ValueError, OverflowError, OSError):
@@ -38,27 +44,38 @@ def is_relative(text: str) -> bool:
     return text.strip().lower() == "now" or text.strip().startswith("+")
 
 
-def _parse_datetime(text: str, now: int) -> datetime:
-    clock = _CLOCK_TIME.fullmatch(text)
-    if not clock:
-        return datetime.fromisoformat(text)
-    hour, minute, second = (int(part or 0) for part in clock.groups())
-    current = datetime.fromtimestamp(now)
-    moment = current.replace(hour=hour, minute=minute, second=second, fold=0)
+def is_clock_time(text: str) -> bool:
+    """Whether an instant is a time of day with no date."""
+    return bool(re.match(r"\s*[0-9]{1,2}(:| ?[ap]\.?m)", text, re.I))
+
+
+def _parse_datetime(text: str, now: int, order: DateOrder | None) -> datetime:
+    if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?|[0-9]{9,}", text):
+        kind = "a timestamp" if len(text.replace(",", ".").split(".")[0]) > 5 else "a day's number"
+        raise InputError(f"{text!r} looks like {kind}; write a date, as in 2030-01-15T12:00Z")
+    if _ISO.fullmatch(text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    if not text:
+        raise ValueError(text)
+    day, clock = read_moment(text, datetime.fromtimestamp(now).date(), order)
+    if day:
+        return datetime.combine(day, clock)
+    current = datetime.fromtimestamp(now, clock.tzinfo)
+    moment = datetime.combine(current.date(), clock)
     # Someone who types 14:30 at 14:30:20 means this minute, not tomorrow's.
     return moment + timedelta(days=1) if moment <= current - timedelta(minutes=1) else moment
 
 
 def _unix_seconds(moment: datetime, text: str) -> int:
-    if moment.tzinfo is None:
-        first, second = moment.replace(fold=0).timestamp(), moment.replace(fold=1).timestamp()
-        if first != second:
-            fate = "repeats" if first < second else "skips"
-            raise InputError(
-                f"a clock change {fate} the local time {text!r}; "
-                f"add a zone, as in {moment:%Y-%m-%dT%H:%M}Z"
-            )
-    return int(moment.timestamp())
+    first, second = moment.replace(fold=0).timestamp(), moment.replace(fold=1).timestamp()
+    if first != second:
+        fate = "repeats" if first < second else "skips"
+        raise InputError(
+            f"a clock change {fate} the local time {text!r}; "
+            f"add a zone, as in {moment:%Y-%m-%dT%H:%M}Z"
+        )
+    return int(first)
 
 
 def local_time(instant: float) -> datetime:

@@ -1,11 +1,13 @@
 """Commands that list and cancel bookings, and show the tables behind them."""
 
+import time
 from typing import Annotated
 
 import typer
 
 from routerd.cli import text
-from routerd.cli.common import JsonFlag, LabFlag, new_app, open_lab, show, warn
+from routerd.cli.common import JsonFlag, LabFlag, invocation, new_app, open_lab, show, warn
+from routerd.model.errors import InputError
 
 app = new_app()
 
@@ -20,16 +22,30 @@ def bookings(
     state: Annotated[
         str | None, typer.Option("--state", metavar="STATE", help="Such as active or broken.")
     ] = None,
+    csv: Annotated[
+        bool, typer.Option("--csv", help="Print CSV, which `reserve --file` reads back.")
+    ] = False,
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """List the bookings."""
+    if csv and invocation.json:
+        raise InputError("give --csv or --json, not both")
     target = open_lab()
-    if booking_id is not None:
-        show(target.get(booking_id), text.booking_with_history)
-        return
-    show(target.bookings(source=source, state=state), text.bookings)
-    if source is None and (stopped := target.stopped_routers()):
+    is_list = booking_id is None
+    found = (
+        target.bookings(source=source, state=state) if is_list else [target.get(booking_id or "")]
+    )
+    if csv:
+        from routerd.scenarios.export import as_csv
+
+        # Whatever the terminal's encoding, since this is meant for a file.
+        typer.echo(as_csv(found, int(time.time())).encode(), nl=False)
+    elif is_list:
+        show(found, text.bookings)
+    else:
+        show(found[0], text.booking_with_history)
+    if is_list and source is None and (stopped := target.stopped_routers()):
         warn(f"the bookings of routers that are not running are left out: {', '.join(stopped)}")
 
 

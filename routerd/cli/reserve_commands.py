@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any
 
 import typer
 
-from routerd.cli import text
+from routerd.cli import bulk, text
 from routerd.cli.common import REFUSED, Json, JsonFlag, LabFlag, new_app, open_lab, parse_flag, show
 from routerd.cli.limit_flags import (
     MaxCost,
@@ -59,10 +60,10 @@ Preempt = Annotated[
 
 @app.command()
 def reserve(
-    source: Annotated[str, typer.Argument(metavar="SRC")],
-    destination: Annotated[str, typer.Argument(metavar="DST")],
-    bandwidth: Annotated[str, _RATE],
-    duration: Annotated[str, _DURATION],
+    source: Annotated[str | None, typer.Argument(metavar="SRC")] = None,
+    destination: Annotated[str | None, typer.Argument(metavar="DST")] = None,
+    bandwidth: Annotated[str | None, _RATE] = None,
+    duration: Annotated[str | None, _DURATION] = None,
     start: Start = None,
     latest_start: LatestStart = None,
     max_delay: MaxDelay = None,
@@ -94,10 +95,22 @@ def reserve(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would be booked, and book nothing.")
     ] = False,
+    file: bulk.File = None,
+    sim: bulk.Sim = None,
+    seed: bulk.Seed = None,
+    batch: bulk.BatchName = None,
+    edited_as_new: bulk.EditedAsNew = False,
+    scale: bulk.Scale = None,
+    encoding: bulk.Encoding = None,
+    decimal: bulk.DecimalMark = None,
+    date_order: bulk.Order = None,
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Book bandwidth from SRC to DST, at the earliest time possible."""
+    """Book bandwidth from SRC to DST, at the earliest time possible.
+
+    With --file, book each of its rows. The other flags then fill in what a row leaves out.
+    """
     fields: Json = {
         "bandwidth": parse_flag("--bandwidth", bandwidth, parse_bandwidth),
         "duration": parse_flag("--duration", duration, parse_duration),
@@ -122,10 +135,28 @@ def reserve(
         "refinements": refine,
         "dry_run": dry_run,
     }
-    book = partial(open_lab().reserve, source, destination, **fields)
+    options = bulk.Options(sim, seed, batch, edited_as_new, scale, encoding, decimal, date_order)
+    if file is not None:
+        if source is not None or key is not None:
+            raise InputError("--file: its rows give SRC, DST and any key, so leave those out")
+        bulk.reserve_file(file, fields | {"start": start, "latest_start": latest_start}, options)
+    options.refuse_any()
+    if source is None or destination is None:
+        raise InputError("give SRC and DST, or --file")
+    for flag, example in (("bandwidth", "10G"), ("duration", "2h")):
+        if fields[flag] is None:
+            raise InputError(f"--{flag} is required, such as --{flag} {example}")
+    book = partial((target := open_lab()).reserve, source, destination, **fields)
     # Left out, it is the same in a retry, as a key needs.
     first = None if start is None or start.strip().lower() == "now" else start
-    _show(_in_window(book, first, latest_start))
+    try:
+        booking = _in_window(book, first, latest_start)
+    except RequestError as error:
+        earlier = target.bookings(source=source) if error.code == "conflict" else []
+        booked_at = [b["history"][0]["time"] for b in earlier if key and b["key"] == key]
+        if not (booking := booked_at and _as_asked_at(booked_at[0], book, first, latest_start)):
+            raise
+    _show(booking)
 
 
 @app.command()
@@ -193,19 +224,31 @@ def _show(booking: Json) -> None:
         raise typer.Exit(REFUSED)
 
 
-def _in_window(call: Callable[..., Any], start: str | None, latest_start: str | None) -> Any:
-    def window() -> Json:
-        instant = partial(parse_instant, now=int(time.time()))
-        return {
-            "start": parse_flag("--start", start, instant),
-            "latest_start": parse_flag("--latest-start", latest_start, instant),
-        }
+def _window(start: str | None, latest_start: str | None, now: float) -> Json:
+    instant = partial(parse_instant, now=int(now))
+    return {
+        "start": parse_flag("--start", start, instant),
+        "latest_start": parse_flag("--latest-start", latest_start, instant),
+    }
 
-    asked = window()
+
+def _in_window(call: Callable[..., Any], start: str | None, latest_start: str | None) -> Any:
+    asked = _window(start, latest_start, time.time())
     try:
         return call(**asked)
     except RequestError as error:
         # `--latest-start now` has passed if the second turned on the way to the router.
-        if error.code != "invalid" or window() == asked:
+        again = _window(start, latest_start, time.time())
+        if error.code != "invalid" or again == asked:
             raise
-        return call(**window())
+        return call(**again)
+
+
+def _as_asked_at(
+    booked_at: int, call: Callable[..., Any], start: str | None, latest_start: str | None
+) -> Any:
+    """A retry with a key must count `+2h` from the first try, just before its booking stood."""
+    for seconds in range(3):
+        with suppress(RequestError):
+            return call(**_window(start, latest_start, booked_at - seconds))
+    return None

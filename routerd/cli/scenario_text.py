@@ -66,7 +66,7 @@ class Narrator:
             case {"kind": "event", "change": change}:
                 yield wrapped(f"* {entry['subject']} {change}: {entry['reason']}", MARGIN, 2)
                 if change in _ROUTED:
-                    yield from self._segments(entry["booking"], entry["at"])
+                    yield from self._segments(entry["booking"], entry["time"])
             case _:
                 yield wrapped(f"> {self._asked(entry)}", MARGIN, 4)
                 yield from self._answer(entry)
@@ -106,14 +106,14 @@ class Narrator:
                 words += f", after {plural(booking['messages'], 'message')}"
             yield wrapped(words, MARGIN + 2)
             if step["action"] in ("reserve", "modify"):
-                yield from self._segments(booking, step["at"])
+                yield from self._segments(booking, step["time"])
         elif (effect := step["effect"])["converged"]:
             cost = f"{text.elapsed(effect['seconds'])} with {plural(effect['messages'], 'message')}"
             yield wrapped(f"converged in {cost}", MARGIN + 2)
 
-    def _segments(self, booking: Json, at: int) -> Iterator[str]:
+    def _segments(self, booking: Json, now: float) -> Iterator[str]:
         for segment in booking["segments"]:
-            if self._timing.offset(segment["end"]) > at:
+            if segment["end"] > now:
                 span = " to ".join(self._timing.words(segment[key]) for key in ("start", "end"))
                 is_split = segment["bandwidth"] != booking["bandwidth"]
                 share = f"{format_bandwidth(segment['bandwidth'])} on " * is_split

@@ -58,7 +58,7 @@ class Changes(requests.Terms):
 
     def params(self) -> Json:
         """The fields that were given, as the client socket takes them, but for the instants."""
-        others = {"name", "booking", "source", "start", "latest_start"}
+        others = {"name", "booking", "source", "start", "latest_start", "end", "id", "state"}
         given = self.model_dump(exclude=others, exclude_unset=True, exclude_none=True)
         if short := {name: given.pop(key) for key, name in _SHORTHANDS.items() if key in given}:
             given["limits"] = self.limits | short
@@ -100,6 +100,7 @@ class Network(Directory):
     def __init__(self, routers: list[str], links: list[Json], settings: Settings) -> None:
         super().__init__({"routers": {name: {} for name in routers}, "topology": {"links": links}})
         load_plugins()
+        self.settings = settings
         self._runtime = Runtime("", settings, Now(0, 0), seed=0)
 
     @classmethod

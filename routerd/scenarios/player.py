@@ -10,7 +10,7 @@ from routerd.scenarios.asks import Changes
 from routerd.scenarios.expectations import Judge, Verdict
 from routerd.scenarios.loading import Scenario
 from routerd.scenarios.script import FAULTS, LinkFault, Step
-from routerd.scenarios.stage import Stage
+from routerd.scenarios.stage import Stage, call_in_time, still_open
 from routerd.scenarios.timing import Timing
 
 Json = dict[str, Any]
@@ -98,24 +98,15 @@ class Player:
         else:
             outcome.update(subject=(name := step.booking or ""), params=params.copy())
             source, params["id"] = (old := self._last_seen(name))["source"], old["id"]
-        outcome["booking"] = booking = self._call_in_time(source, action, params)
+        outcome["booking"] = booking = call_in_time(
+            self._stage, source, action, partial(still_open, params)
+        )
         if booking["id"]:
             is_new = booking["id"] not in self._names
             self.bookings[name] = booking
             self._names.setdefault(booking["id"], name)
             if ask and (is_new or "start" in params):
                 self._note_lateness(ask, booking)
-
-    def _call_in_time(self, source: str, method: str, params: Json) -> Json:
-        """A window that has closed only because the play runs late closes now instead."""
-        while True:
-            now = int(self._stage.now())
-            late = {"latest_start": now} if params.get("latest_start", now) < now else {}
-            try:
-                return dict(self._stage.call(source, method, **params | late))
-            except RequestError as error:
-                if "window has passed" not in error.message or int(self._stage.now()) == now:
-                    raise
 
     def _note_lateness(self, ask: Changes, booking: Json) -> None:
         due = max(self.timing.instant(text, self._at) for text in ("now", ask.start or "now"))
@@ -154,6 +145,7 @@ class Player:
                     yield {
                         "kind": "event",
                         "at": self.timing.offset(event["time"]) if until else self._at,
+                        "time": event["time"],
                         "subject": name,
                         "change": event["change"],
                         "reason": self.timing.retold(event["reason"]),
@@ -164,4 +156,5 @@ class Player:
         return self._entry("expectation", place, **verdict._asdict())
 
     def _entry(self, kind: str, place: Place, **fields: Any) -> Json:
-        return {"kind": kind, "at": self._at, "line": self._scenario.line_of(place), **fields}
+        when = {"at": self._at, "time": self._stage.now()}
+        return {"kind": kind, **when, "line": self._scenario.line_of(place), **fields}

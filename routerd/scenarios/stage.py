@@ -1,14 +1,14 @@
 """Where a file's work is done. This is what the simulator and a live lab have in common."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any, Protocol
 
 from routerd.client.blocking import BlockingClient
 from routerd.lab.events import EventStream
 from routerd.lab.lab import Lab
-from routerd.model.errors import UnreachableError
+from routerd.model.errors import RequestError, UnreachableError
 
 Json = dict[str, Any]
 
@@ -31,6 +31,22 @@ class Stage(Protocol):
 
     def check(self) -> list[str]:
         """What differs from the central computation."""
+
+
+def call_in_time(stage: Stage, router: str, method: str, params_at: Callable[[int], Json]) -> Json:
+    """For a window that closes now, and so has passed if the second turns on the way."""
+    while True:
+        now = int(stage.now())
+        try:
+            return dict(stage.call(router, method, **params_at(now)))
+        except RequestError as error:
+            if "window has passed" not in error.message or int(stage.now()) == now:
+                raise
+
+
+def still_open(params: Json, now: int) -> Json:
+    """A window that has closed only because the work runs late closes now instead."""
+    return params | {"latest_start": now} if params.get("latest_start", now) < now else params
 
 
 class LiveStage(ExitStack):

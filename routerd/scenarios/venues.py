@@ -1,18 +1,22 @@
-"""Sets the stage for a scenario: the simulator, a lab of its own, or a lab that is running."""
+"""Sets the stage for a file: the simulator, a lab of its own, or a lab that is running."""
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
+from routerd.formats.load import load_topology
 from routerd.lab.folder import LabFolder, default_home
 from routerd.lab.lab import Lab
-from routerd.model.errors import InputError
+from routerd.model.errors import InputError, UnreachableError
 from routerd.model.instants import format_utc, is_relative, parse_instant
+from routerd.model.settings import Settings
 from routerd.model.topology import CalendarEntry, Topology
+from routerd.scenarios.asks import Network
 from routerd.scenarios.loading import Scenario
 from routerd.scenarios.player import Player
-from routerd.scenarios.stage import LiveStage
+from routerd.scenarios.stage import LiveStage, Stage
 from routerd.scenarios.timing import Timing
 
 
@@ -50,6 +54,24 @@ def on_lab(scenario: Scenario, name: str | None, speed: int) -> Iterator[tuple[P
     finally:
         if name is None:
             lab.down(purge=True)
+
+
+def of_lab(lab: Lab, stack: ExitStack) -> tuple[Network, Callable[[], Stage]]:
+    """What a booking file may name on a running lab, and the stage to book on."""
+    status, stage = lab.status(), stack.enter_context(LiveStage(lab))
+    running = [name for name, router in status["routers"].items() if router["running"]]
+    if not running:
+        raise UnreachableError(f"no router of lab {lab.name!r} is running")
+    settings = Settings.model_validate(stage.call(running[0], "dump")["settings"])
+    return Network(list(status["routers"]), status["links"], settings), lambda: stage
+
+
+def of_topology(source: str, seed: int, now: int) -> tuple[Network, Callable[[], Stage]]:
+    """As `of_lab`. The routers start only once the file has been found sound."""
+    from routerd.scenarios.simulated import SimulatedStage
+
+    topology = load_topology(source)
+    return Network.of(topology), partial(SimulatedStage, topology, seed, now)
 
 
 def _free_name(stem: str) -> str:

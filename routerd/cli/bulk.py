@@ -1,0 +1,191 @@
+"""`routerd reserve --file`: its flags, its progress and its report."""
+
+import math
+import os
+import time
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NoReturn
+
+import typer
+
+from routerd.cli import text
+from routerd.cli.common import (
+    REFUSED,
+    UNREACHABLE,
+    Json,
+    invocation,
+    open_lab,
+    parse_flag,
+    show,
+    warn,
+)
+from routerd.cli.lab_commands import progress_line
+from routerd.model.dates import DateOrder
+from routerd.model.errors import InputError
+from routerd.model.instants import format_instant, format_utc, local_time, parse_instant
+from routerd.model.units import format_bandwidth, plural
+
+if TYPE_CHECKING:
+    from routerd.scenarios.bulk import Batch
+
+INTERRUPTED = 130
+
+
+def _option(flag: str, metavar: str, purpose: str, **more: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"With --file: {purpose}", **more)
+
+
+File = Annotated[
+    str | None,
+    typer.Option(
+        "--file",
+        "-f",
+        metavar="FILE",
+        help="CSV, JSON Lines, YAML or SNDlib; - for standard input.",
+    ),
+]
+Sim = Annotated[str | None, _option("--sim", "TOPOLOGY", "book in the simulator, with no lab.")]
+Seed = Annotated[int | None, _option("--seed", "N", "the simulator's seed.", min=0)]
+BatchName = Annotated[str | None, _option("--batch", "NAME", "a new name books the rows anew.")]
+EditedAsNew = Annotated[
+    bool, typer.Option("--edited-as-new", help="With --file: book rows that seem edited as well.")
+]
+Scale = Annotated[float | None, _option("--scale", "NUMBER", "multiply each bandwidth by this.")]
+Encoding = Annotated[str | None, _option("--encoding", "NAME", "such as windows-1250.")]
+DecimalMark = Annotated[str | None, _option("--decimal", "MARK", "point or comma.")]
+Order = Annotated[str | None, _option("--date-order", "ORDER", "dmy, mdy or ymd.")]
+
+_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+_ORDERS: dict[str, DateOrder] = {"dmy": "dmy", "mdy": "mdy", "ymd": "ymd"}
+
+
+class Options(NamedTuple):
+    sim: str | None
+    seed: int | None
+    batch: str | None
+    edited_as_new: bool
+    scale: float | None
+    encoding: str | None
+    decimal: str | None
+    date_order: str | None
+
+    def refuse_any(self) -> None:
+        for name, value in self._asdict().items():
+            if value is not None and value is not False:
+                raise InputError(f"--{name.replace('_', '-')} goes with --file")
+
+    def check(self) -> None:
+        if self.sim is None and self.seed is not None:
+            raise InputError("--seed goes with --sim")
+        if self.sim is not None and invocation.lab is not None:
+            raise InputError("give --sim or --lab, not both")
+        if self.scale is not None and not 0 < self.scale < math.inf:
+            raise InputError("--scale: expected a number above 0, such as 0.01")
+        if self.decimal not in (None, *_MARKS):
+            raise InputError(f"--decimal: expected point or comma, not {self.decimal!r}")
+        if self.date_order not in (None, *_ORDERS):
+            raise InputError(f"--date-order: expected dmy, mdy or ymd, not {self.date_order!r}")
+
+
+def reserve_file(name: str, flags: Json, options: Options) -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from routerd.scenarios import venues
+    from routerd.scenarios.booking_files import read_bookings
+    from routerd.scenarios.bulk import Batch
+    from routerd.scenarios.rows import RowChecker
+
+    options.check()
+    path, now = Path("/dev/stdin" if name == "-" else name), int(time.time())
+    order = _ORDERS.get(options.date_order or "")
+    for key in ("start", "latest_start"):
+        parse_flag(f"--{key.replace('_', '-')}", flags[key], lambda t: parse_instant(t, now, order))
+    defaults = {key: value for key, value in flags.items() if value is not None}
+    with ExitStack() as stack:
+        if options.sim is None:
+            network, set_stage = venues.of_lab(open_lab(), stack)
+        else:
+            network, set_stage = venues.of_topology(options.sim, options.seed or 0, now)
+        decimal, metrics = _MARKS.get(options.decimal or ""), tuple(network.settings.metrics)
+        file = read_bookings(path, options.encoding, decimal, metrics)
+        rows = RowChecker(network, now, defaults, options.scale or 1, order).rows(file)
+        for note in file.notes:
+            warn(f"{path}: {note}")
+        batch = Batch(
+            options.batch or path.name,
+            rows,
+            set_stage(),
+            network.addresses,
+            not options.edited_as_new,
+        )
+        outcomes, is_whole = _follow(batch, len(rows))
+    result: Json = {
+        "ok": is_whole and all(outcome["ok"] for outcome in outcomes),
+        "simulated": options.sim is not None,
+        "counts": dict(Counter(outcome["outcome"] for outcome in outcomes)),
+        "not_reached": len(rows) - len(outcomes),
+        "rows": outcomes,
+        "strays": batch.strays(),
+        "notes": file.notes,
+    }
+    show(result, _report)
+    if not is_whole:
+        raise typer.Exit(INTERRUPTED)
+    raise typer.Exit(
+        UNREACHABLE if "failed" in result["counts"] else 0 if result["ok"] else REFUSED
+    )
+
+
+def _follow(batch: "Batch", total: int) -> tuple[list[Json], bool]:
+    """The outcomes so far, and whether that is all of them."""
+    outcomes, unmet = [], 0
+    with progress_line() as progress:
+        try:
+            for outcome in batch.outcomes():
+                outcomes.append(outcome)
+                unmet += not outcome["ok"]
+                progress(f"{len(outcomes):,} of {plural(total, 'row')}, {unmet:,} not booked")
+        except KeyboardInterrupt:
+            return outcomes, False
+    return outcomes, True
+
+
+def _report(result: Json) -> str:
+    rows, parts = result["rows"], []
+    if rows:
+        is_named = any(row["name"] for row in rows)
+        header = "LINE", *["NAME"] * is_named, "FROM", "TO", "RATE", "OUTCOME", "ID", "START"
+        parts.append(text.table(header, (_cells(row, is_named) for row in rows)))
+    if reasons := [f"line {row['line']}: {_reason(row)}" for row in rows if not row["ok"]]:
+        parts.append("\n".join(reasons))
+    words = {"already": "booked before", "edited": "edited since booking"}
+    counts = ", ".join(f"{n:,} {words.get(kind, kind)}" for kind, n in result["counts"].items())
+    where = " in the simulator" * result["simulated"]
+    summary = [f"{plural(len(rows), 'row')}{where}: {counts or 'nothing to book'}."]
+    if "edited" in result["counts"]:
+        summary.append("To book an edited row, cancel its booking and run this again.")
+        summary.append("If it is in fact a new row, give --edited-as-new.")
+    if strays := result["strays"]:
+        shown = ", ".join(strays[:10]) + ", ..." * (len(strays) > 10)
+        summary.append(f"Still booked from an earlier run, with no row any more: {shown}.")
+    if left := result["not_reached"]:
+        summary.append(f"Interrupted with {plural(left, 'row')} to go. Run it again to go on.")
+    return "\n\n".join([*parts, "\n".join(summary)])
+
+
+def _cells(row: Json, is_named: bool) -> list[object]:
+    booking = row["booking"] or {}
+    start = f"{local_time(booking['start']):%Y-%m-%d %H:%M %Z}" if booking else ""
+    asked = row["source"], row["destination"], format_bandwidth(row["bandwidth"])
+    name = [row["name"] or ""] * is_named
+    return [row["line"], *name, *asked, row["outcome"], booking.get("id") or "", start]
+
+
+def _reason(row: Json) -> str:
+    if not (error := row["error"]):
+        return f"booking {row['booking']['id']} is {row['booking']['state']}"
+    message: str = error["message"]
+    if start := error.get("earliest_start") or error.get("possible_start"):
+        message = message.replace(format_utc(start), format_instant(start))
+    return f"{message} ({error['code']})"

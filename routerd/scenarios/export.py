@@ -1,0 +1,60 @@
+"""Bookings as CSV that a spreadsheet shows as it is, and that `reserve --file` reads back."""
+
+import csv
+import io
+import json
+import re
+from typing import Any
+
+from routerd.formats.tables import as_text_cell
+from routerd.model.instants import format_instant
+from routerd.model.metrics import format_value
+from routerd.model.units import format_bandwidth, format_duration
+
+Json = dict[str, Any]
+
+SEPARATORS = re.compile(r"\s*[;,|]\s*")
+"""Between the items of a list in one cell."""
+
+_FLAGS = "switching", "bidirectional", "movable", "preempt"
+_HEADER = (
+    *("id", "state", "source", "destination", "bandwidth", "start", "end", "duration", "method"),
+    *("limits", "avoid", "max_paths", "priority", *_FLAGS, "hold", "key", "paths"),
+)
+
+
+def as_csv(bookings: list[Json], now: int) -> str:
+    writer = csv.writer(out := io.StringIO())
+    writer.writerow(_HEADER)
+    for booking in bookings:
+        cells = booking | _cells(booking, now)
+        writer.writerow(as_text_cell(str(cells[column])) for column in _HEADER)
+    return out.getvalue()
+
+
+def _cells(booking: Json, now: int) -> Json:
+    limits = (
+        f"{name}={format_value(name, limit) if name in ('delay', 'jitter') else limit}"
+        for name, limit in booking["limits"].items()
+    )
+    # A modification searches as `auto` does, and may add terms that the first method cannot take.
+    is_modified = any(happening["change"] == "modified" for happening in booking["history"])
+    held_until = booking["held_until"]
+    return {
+        "bandwidth": format_bandwidth(booking["bandwidth"]),
+        "start": format_instant(booking["start"]),
+        "end": format_instant(booking["end"]),
+        "duration": format_duration(booking["end"] - booking["start"]),
+        "method": "auto" if is_modified else booking["method"],
+        "limits": _list_cell(list(limits)),
+        "avoid": _list_cell(booking["avoid"]),
+        **{flag: str(booking[flag]).lower() for flag in _FLAGS},
+        "hold": format_duration(max(held_until - now, 1)) if held_until else "",
+        "key": booking["key"] or "",
+        "paths": "; ".join(" > ".join(segment["path"]) for segment in booking["segments"]),
+    }
+
+
+def _list_cell(items: list[str]) -> str:
+    is_plain = not any(SEPARATORS.search(item) or item.startswith("[") for item in items)
+    return "; ".join(items) if is_plain else json.dumps(items, ensure_ascii=False)

@@ -85,6 +85,8 @@ def up(
             network, name=invocation.lab, fresh=fresh, docker=docker, subnet=subnet, port=port
         )
         result = starting.up(detach=True, timeout=seconds, progress=progress)
+    assumed = [assumption.describe() for assumption in network.assumptions]
+    result |= {"components": len(network.components()), "assumptions": assumed}
     show(result, lambda _: f"{text.headline(result)} ({text.elapsed(time.monotonic() - began)})")
 
 

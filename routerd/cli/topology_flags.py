@@ -25,6 +25,7 @@ _FLAGS = {
     "field": ("ROLE=NAME", "Which column or attribute gives what, as in distance=Weight."),
     "default_bandwidth": ("RATE", "For links that give none; otherwise 10G."),
     "default_delay": ("TIME", "For links with no delay or distance; otherwise 1ms."),
+    "default_cost": ("N", "For links that give none; otherwise 1."),
     "delay_from": ("SOURCE", "Where delays come from first: file, distance or default."),
     "delay_per_km": ("TIME", "For delay from distance; otherwise 5us."),
     "bandwidth_unit": ("UNIT", "Of its bare capacities, such as Gbps."),

@@ -7,10 +7,10 @@ from pydantic import ValidationError
 
 from routerd.formats.arcs import Duplex, duplex_links
 from routerd.formats.link_values import link_values
-from routerd.formats.naming import labels_of, router_names, tidy_name
+from routerd.formats.naming import labels_of, router_names
 from routerd.formats.options import OWN_METRIC
 from routerd.formats.positions import Positions
-from routerd.formats.sketch import CUT_SHORT, OWN_ATTRIBUTE, Attributes, Sketch, Where
+from routerd.formats.sketch import CUT_SHORT, OWN_ATTRIBUTE, Attributes, Sketch, Where, tidy_name
 from routerd.model.config import LinkProperties
 from routerd.model.errors import brief
 from routerd.model.fields import first_problem, format_place
@@ -49,6 +49,7 @@ def assemble(sketch: Sketch) -> tuple[Topology, dict[str, str]]:
         label = labels[key] if labels[key] != name else None
         nodes[name] = {"position": positions.of.get(key), "label": label} | extras[key]
     origins = _fill_gaps(sketch, duplexes, positions)
+    _fill_costs(sketch, duplexes, names)
     data = {"name": tidy_name(sketch.name) or "lab"} | own
     data |= {"coordinates": positions.kind, "nodes": nodes}
     data["links"] = [_link(sketch, duplex, names) for duplex in duplexes]
@@ -119,6 +120,19 @@ def _fill_gaps(sketch: Sketch, links: list[Duplex], positions: Positions) -> dic
             origin, values["delay"] = "delay", usual.delay_us if given is None else given
         origins[origin].append(index)
     return origins
+
+
+def _fill_costs(sketch: Sketch, links: list[Duplex], names: dict[str, str]) -> None:
+    """Where no link has a cost, hops count. Where only some lack one, any value is a guess."""
+    lacking = [link for link in links if "cost" not in link.values]
+    cost = 1 if sketch.options.default_cost is None else sketch.options.default_cost
+    for link in lacking:
+        link.values["cost"] = cost
+    if 0 < len(lacking) < len(links):
+        count = plural(len(lacking), "link")
+        items = ("-".join(names[key] for key in link.edge[:2]) for link in lacking)
+        message, short = f"cost {cost:g} for {count} with none given", f"cost {cost:g} on {count}"
+        sketch.assume("default-cost", message, short, "--default-cost", items)
 
 
 def _link(sketch: Sketch, duplex: Duplex, names: dict[str, str]) -> Json:

@@ -56,16 +56,19 @@ def read_text(path: Path) -> str:
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """In pieces, because a pipe tells no size, and one read would allocate the whole limit."""
+    data = bytearray()
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            while len(data) <= max_bytes and (piece := file.read(2**16)):
+                data += piece
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     except ValueError:
         raise InputError(f"{str(path)!r} cannot be the name of a file") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB")
-    return data
+    return bytes(data)
 
 
 def decode(
@@ -81,9 +84,11 @@ def decode(
         text, guess = _strictly(data, known, path), None
     else:
         text, guess = _unmarked(data, path, may_guess)
+    text = _tidy(text)
     if "\0" in text:
-        raise InputError(f"{path}:1: this is not UTF-8 text; save the file as UTF-8")
-    return Decoded(_tidy(text), guess)
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}:{line}: a NUL character; save the file as plain UTF-8 text")
+    return Decoded(_unfenced(text), guess)
 
 
 def check_encoding(name: str) -> str:
@@ -99,6 +104,14 @@ def _tidy(text: str) -> str:
     """A line end that was converted twice has two returns, and DOS ends a file with Ctrl-Z."""
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unfenced(text: str) -> str:
+    """Text that was copied from a README with its code fence. The lines keep their numbers."""
+    opening = re.match(r"\s*```[\w-]* *(?=\n)", text)
+    if not opening or not text.rstrip().endswith("\n```"):
+        return text
+    return "\n" * opening[0].count("\n") + text.rstrip()[opening.end() : -3]
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -147,6 +160,10 @@ def _unmarked(data: bytes, path: Path, may_guess: bool) -> Decoded:
     if not may_guess:
         raise InputError(problem)
     text = data.decode("cp1252", "replace")
+    if _UTF8_LETTER.search(data) and data.decode(errors="replace").count("\ufffd") == 1:
+        raise InputError(
+            f"{path}:{line}: a letter here is not UTF-8, though the rest is; retype it"
+        )
     if "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_LETTER.search(data):
         raise InputError(f"{problem}, or name its code page, as in --encoding windows-1250")
     before = re.split(r"\W", text[max(start - 20, 0) : start])[-1]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from statistics import median_low
 
 from routerd.formats.numbers import decimal_marks, plain_number
@@ -80,7 +81,9 @@ class _Reader:
         if role in self._chosen:
             return self._named(self._chosen[role])
         names = (name for alias in ALIASES[role] for name in self._stems.get(alias, ()))
-        return [name for name in names if name not in self._claimed]
+        weights = [name for name in self._stems.get("weight", ()) if _role_of_weight(name) == role]
+        others = [name for name in names if name not in self._stems.get("weight", ())]
+        return [name for name in others + weights if name not in self._claimed]
 
     def _open(self, role: str, name: str) -> Iterator[tuple[Edge, Values, str]]:
         """The edges that still lack this value, and have something under this name."""
@@ -153,6 +156,15 @@ class _Reader:
             message = f"the capacity of {plural(count, 'link')} is read from a label"
             short = f"{plural(count, 'speed')} from labels"
             self._sketch.assume("speed-label", message, short, "--field bandwidth=NAME", read)
+
+
+def _role_of_weight(name: str) -> str:
+    """`Weight (km)` says what it is."""
+    for role in ("distance", "delay", "bandwidth"):
+        with suppress(InputError):
+            unit_scale(role, split_unit(name[:200])[1] or "")
+            return role
+    return "cost"
 
 
 def _quantity(role: str, text: str, unit: str | None) -> tuple[float, float | None]:

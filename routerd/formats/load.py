@@ -34,11 +34,15 @@ class Workload(NamedTuple):
     """About the demands. The topology has its own."""
 
 
-def load_topology(source: Source, **options: Any) -> Topology:
+def load_topology(source: Source | Topology, **options: Any) -> Topology:
     """Reads a file in any known format, a bundled or TopoHub name, or a networkx graph.
 
     The options are those of `ReadOptions`. The result's `assumptions` say what was left open.
     """
+    if isinstance(source, Topology):
+        if options:
+            raise InputError("options are for reading a topology, and this one is already read")
+        return source
     return _load(source, ReadOptions.of(options))[0]
 
 
@@ -84,6 +88,8 @@ def _load(source: Source, options: ReadOptions) -> tuple[Topology, Sketch, dict[
     if isinstance(source, str | os.PathLike):
         path, name = _find(os.fspath(source))
         sketch = Sketch(str(path), name, options)
+        if is_topohub_name(os.fspath(source)):
+            sketch.units["distance"] = "km"
         topology, names = _read(sketch, decode(read_bytes(path), path, options.encoding), path)
     elif hasattr(source, "is_directed"):
         name = str(getattr(source, "name", "") or "graph")

@@ -2,10 +2,10 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from routerd.formats.options import NO_FIELD
-from routerd.formats.sketch import Sketch, spellings
+from routerd.formats.sketch import Sketch, spellings, tidy_name
 from routerd.formats.tables import key_of
 from routerd.model.errors import InputError, suggestion
 from routerd.model.fields import MAX_NAME_LENGTH
@@ -47,7 +47,10 @@ def router_names(
         else numbering.unused((stem or tidy_name(key) or "node")[: MAX_NAME_LENGTH - 10])
         for key, stem in stems.items()
     }
-    asked = renames(set(names.values()), sketch.options.rename)
+    left = {old: new for old, new in sketch.options.rename.items() if old not in sketch.renamed}
+    asked = renames(set(names.values()), left)
+    if sketch.declared_by_links:
+        _report_look_alikes(sketch, names.values())
     changed = [
         f"{name} (node {key}, {_why(labels[key], stems[key], name)})"
         for key, name in names.items()
@@ -70,11 +73,17 @@ def renames(names: Collection[str], asked: dict[str, str]) -> dict[str, str]:
     return asked
 
 
-def tidy_name(label: str) -> str:
-    label = unicodedata.normalize("NFC", label[: 4 * MAX_NAME_LENGTH])
-    if not label.isprintable():
-        label = "".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in label)
-    return " ".join(label.split())[:MAX_NAME_LENGTH].rstrip()
+def _report_look_alikes(sketch: Sketch, names: Iterable[str]) -> None:
+    """With no list of nodes to hold it against, a slip of the hand makes a router."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), []).append(
+            name
+        )
+    if alike := [" and ".join(group) for group in groups.values() if len(group) > 1]:
+        message = "names that look alike are taken for different routers"
+        short = f"{alike[0]} as different routers"
+        sketch.assume("look-alike", message, short, "--rename ONE=OTHER", alike)
 
 
 def _why(label: str | None, stem: str, name: str) -> str:

@@ -5,9 +5,9 @@ from typing import Any
 
 from routerd.formats.assembly import default_assumption
 from routerd.formats.documents import Document
-from routerd.formats.naming import renames, tidy_name
+from routerd.formats.naming import renames
 from routerd.formats.options import ReadOptions, flag_of
-from routerd.formats.sketch import MAX_ELEMENTS
+from routerd.formats.sketch import MAX_ELEMENTS, tidy_name
 from routerd.model.errors import InputError
 from routerd.model.fields import MisplacedError
 from routerd.model.topology import Link, Topology
@@ -15,7 +15,7 @@ from routerd.model.topology import Link, Topology
 Json = dict[str, Any]
 
 _APPLICABLE = {"format", "encoding", "default_bandwidth", "default_delay", "coordinates"}
-_APPLICABLE |= {"rename", "largest_part", "self_loops"}
+_APPLICABLE |= {"default_cost", "rename", "largest_part", "self_loops"}
 
 
 def read_native(document: Document, options: ReadOptions) -> Topology:
@@ -23,7 +23,7 @@ def read_native(document: Document, options: ReadOptions) -> Topology:
     if not isinstance(data, dict):
         raise document.error((), "expected a topology in YAML or JSON, with a list of `links`")
     for option in sorted(options.model_fields_set - _APPLICABLE):
-        problem = "does not apply to routerd's own format, which leaves that to no guess"
+        problem = "is for other formats; a routerd file states this itself"
         raise InputError(f"{document.path}: {flag_of(option)} {problem}")
     for key in ("nodes", "links"):
         if isinstance(data.get(key), list | dict) and len(data[key]) > MAX_ELEMENTS:
@@ -32,7 +32,8 @@ def read_native(document: Document, options: ReadOptions) -> Topology:
     data.setdefault("name", tidy_name(document.path.stem) or "lab")
     if options.coordinates:
         data["coordinates"] = options.coordinates
-    asked = {"bandwidth": options.default_bandwidth, "delay": options.default_delay}
+    asked: Json = {"bandwidth": options.default_bandwidth, "delay": options.default_delay}
+    asked |= {"cost": options.default_cost}
     if isinstance(defaults := data.get("defaults", {}), dict):
         data["defaults"] = defaults | {k: v for k, v in asked.items() if v is not None}
 

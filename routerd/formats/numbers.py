@@ -1,6 +1,7 @@
 """Numbers as spreadsheets spell them: with decimal commas, and with digits in groups."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from routerd.model.errors import InputError, brief
@@ -32,7 +33,7 @@ def plain_number(cell: str, mark: str | None) -> str:
 
     `mark` settles a number that reads both ways. Text that is no number comes back as it is.
     """
-    match = _LEADING.fullmatch(cell.replace("\u2212", "-"))
+    match = _LEADING.fullmatch(unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
     if not match or not (readings := _readings(match[2])):
         return cell
     if len(values := set(readings.values())) > 1 and not mark:

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from routerd.formats.decoding import check_encoding
 from routerd.formats.quantities import unit_scale
 from routerd.model.errors import InputError, brief, suggestion
-from routerd.model.fields import LinkBandwidth, Microseconds, Model, Name, first_problem
+from routerd.model.fields import LinkBandwidth, Microseconds, Model, Name, Weight, first_problem
 from routerd.model.topology import Coordinates
 
 FORMATS = {
@@ -73,6 +73,7 @@ class ReadOptions(Model):
     decimal: Literal["point", "comma"] | None = None
     default_bandwidth: LinkBandwidth | None = None
     default_delay: Microseconds | None = None
+    default_cost: Weight | None = None
     delay_from: Literal["file", "distance", "default"] = "file"
     delay_per_km: Microseconds = 5
     """Light in fibre covers 200 km a millisecond."""

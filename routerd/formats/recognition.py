@@ -45,7 +45,11 @@ _FAMILIES |= dict.fromkeys(("graphml", "sndlib-xml"), "xml")
 def read_into(sketch: Sketch, text: str, path: Path) -> Document | None:
     """Fills in the sketch. A file in routerd's own format needs none, and is returned instead."""
     asked = sketch.options.format
-    rows = _first_rows(text)
+    # Editors let JSON have comments.
+    if comments := re.match(r"(?:\s*+//.*+\n)++(?=\s*\{)", text):
+        text = "\n" * comments[0].count("\n") + text[comments.end() :]
+    if not (rows := _first_rows(text)):
+        raise sketch.error(1, "expected a topology, but the file holds nothing")
     family = _FAMILIES.get(asked, asked) if asked else _family(text, rows, path)
     if family == "document":
         return _read_document(sketch, text, path)
@@ -79,8 +83,6 @@ def _first_rows(text: str) -> list[str]:
 
 
 def _family(text: str, rows: list[str], path: Path) -> str:
-    if not rows:
-        return "document"
     for family, pattern in _FIRST_ROW.items():
         if pattern.match(rows[0]):
             return family

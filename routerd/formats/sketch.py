@@ -4,6 +4,8 @@ A reader only fills one in. What attributes mean is settled once for all formats
 met in one format is handled in the others too.
 """
 
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,6 +13,7 @@ from typing import Any, NamedTuple
 from routerd.formats.options import ReadOptions
 from routerd.formats.tables import key_of
 from routerd.model.errors import InputError, brief
+from routerd.model.fields import MAX_NAME_LENGTH
 from routerd.model.provenance import Assumption
 from routerd.model.topology import Coordinates
 
@@ -64,6 +67,8 @@ class Sketch:
     fields: dict[str, str] = field(default_factory=dict)
     """The attributes that the reader picks for a role, unless the user does."""
     coordinates: Coordinates | None = None
+    declared_by_links: bool = False
+    renamed: set[str] = field(default_factory=set)
     assumptions: list[Assumption] = field(default_factory=list)
 
     def add_site(self, key: str, attributes: Attributes, where: Where) -> None:
@@ -88,10 +93,20 @@ class Sketch:
             raise self.error(where, f"this link has no {'source' if source is None else 'target'}")
         if len(self.edges) == MAX_ELEMENTS:
             raise self.error(where, f"more links than the limit of {MAX_ELEMENTS:,}")
-        for key in (source, target):
-            if declares and key not in self.sites:
-                self.add_site(key, {}, where)
+        if declares:
+            source, target = self._declare(source, where), self._declare(target, where)
         self.edges.append(Edge(source, target, attributes, where, directed))
+
+    def _declare(self, text: str, where: Where) -> str:
+        """Here the name is all there is to a node, so two that are renamed alike become one."""
+        self.declared_by_links = True
+        key = tidy_name(text) if len(text) <= MAX_NAME_LENGTH else text
+        if key in self.options.rename:
+            self.renamed.add(key)
+            key = self.options.rename[key]
+        if key not in self.sites:
+            self.add_site(key, {}, where)
+        return key
 
     def assume(
         self, kind: str, message: str, short: str, flag: str | None, items: Iterable[str] = ()
@@ -101,6 +116,14 @@ class Sketch:
     def error(self, where: Where, message: str) -> InputError:
         place = f":{where}" if isinstance(where, int) else f": {where}" if where else ""
         return InputError(f"{self.origin}{place}: {message}")
+
+
+def tidy_name(label: str) -> str:
+    label = unicodedata.normalize("NFC", label[: 4 * MAX_NAME_LENGTH])
+    if not label.isprintable():
+        label = re.sub(r"\x1b\[[0-9;]*m", "", label)
+        label = "".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in label)
+    return " ".join(label.split())[:MAX_NAME_LENGTH].rstrip()
 
 
 def spellings(elements: Iterable[Attributes]) -> dict[str, list[str]]:

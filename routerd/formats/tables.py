@@ -28,6 +28,7 @@ _UNIT_AT_END = re.compile(
     r"|(?:milli|micro)?seconds|mins?|minutes|h|hours|days|km|m|mi|miles|%|percent|pct|utc))",
     re.S,
 )
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _FORMULA_START = tuple("=+-@")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
@@ -90,6 +91,7 @@ class Table:
         self.rows = list(islice(self._read_rows(header), max_rows and max_rows + 1))
         if max_rows and len(self.rows) > max_rows:
             raise self.error(self.rows[-1], None, f"more rows than the limit of {max_rows:,}")
+        self._take_off_margins()
         self._marks = self._decimal_marks(decimal)
 
     def value(self, row: Row, column: str) -> str | None:
@@ -203,6 +205,23 @@ class Table:
             cells += [""] * (len(header) - len(cells))
             named = ((name, cells[heading.position]) for name, heading in self.headings.items())
             yield Row(line, {name: cell for name, cell in named if cell})
+
+    def _take_off_margins(self) -> None:
+        """A row of units under the header, and one of totals at the end, lack required cells."""
+        required = {column.name for column in self._columns if column.required}
+        if self.rows and not required <= (cells := self.rows[-1].cells).keys():
+            first = min(cells, key=lambda name: self.headings[name].position, default="")
+            if key_of(cells.get(first, "")) in _TOTALS:
+                self.rows.pop()
+        if self.rows and self.header_line and not required <= self.rows[0].cells.keys():
+            cells = self.rows[0].cells
+            units = {name: split_unit(f"x {cell}") for name, cell in cells.items()}
+            if cells and all(key_of(stem) == "x" for stem, _ in units.values()):
+                del self.rows[0]
+                for name, (_, unit) in units.items():
+                    position, text, known = self.headings[name]
+                    if unit and not known:
+                        self.headings[name] = Heading(position, f"{text} ({unit})", unit)
 
     def _decimal_marks(self, given: str | None) -> dict[str, str | None]:
         """A column's own numbers say how to read `1.234`, or else those of the other columns."""

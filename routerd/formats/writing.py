@@ -13,10 +13,9 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 from routerd.formats.load import parse_topology
-from routerd.formats.naming import tidy_name
 from routerd.formats.native import as_document
 from routerd.formats.options import OWN_METRIC
-from routerd.formats.sketch import OWN_ATTRIBUTE
+from routerd.formats.sketch import OWN_ATTRIBUTE, tidy_name
 from routerd.formats.tables import as_text_cell
 from routerd.model.errors import InputError, brief, suggestion
 from routerd.model.topology import Link, Topology

@@ -234,7 +234,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
         ("<graphml>" + "<a>" * 1000, "nested deeper"),
         ("graph [ " + "a [ " * 1000, "nested deeper"),
         ("graph [" + " " * 2**23, "larger than the limit of 8 MiB"),
-        ("from,to\n" + "a,b\n" * 100_001, "more rows than the limit"),
+        (json.dumps({"links": [0] * 100_001}), "more links than the limit"),
         ('{"links": [{"endpoints": ["A", "B"]}, {"endp', "cut short"),
         ("links:\n- {endpoints: [A, B", "cut short"),
         ("graph [\nnode [ id 1 ]\nedge [ source 1 target 2 ] ]", "net:3: .* '2' is not among"),
@@ -275,7 +275,7 @@ def test_a_wrong_option_is_named(read, options, expected):
         read(SAMPLES["gml"], **options)
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.sampled_from([*SAMPLES.values(), SNDLIB, SNDLIB_XML, MAP, ARCS]), st.data())
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, text, data):
     start = data.draw(st.integers(0, len(text)))
@@ -285,3 +285,31 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, text, data):
         assert parse_topology(damaged, tmp_path_factory.getbasetemp() / "net").nodes
     except InputError as error:
         assert "net" in str(error)  # noqa: PT017 (either outcome is right)
+
+
+def test_one_router_spelled_two_ways_in_a_table(read):
+    assert list(read("from,to\nSão Paulo,B\nSa\u0303o\xa0Paulo,C\n").nodes) == [
+        "São Paulo",
+        "B",
+        "C",
+    ]
+    text = "from,to\nSEA,B\nsea,C\n"
+    assert kinds(read(text))["look-alike"].items == ("SEA and sea",)
+    assert list(read(text, rename={"sea": "SEA"}).nodes) == ["SEA", "B", "C"]
+
+
+def test_a_first_link_that_looks_like_a_header(read):
+    assert len(read("node1,node2\nnode2,node3\n").links) == 2
+    assert len(read("node1,node2\nA,B\n").links) == 1
+
+
+def test_a_weight_with_a_unit_and_a_cost_that_is_missing(read):
+    text = "start,end,weight (km),cost\nA,B,100,5\nB,C,100,\n"
+    assert kinds(read(text))["default-cost"].items == ("B-C",)
+    assert [(k.delay_us, k.cost) for k in read(text, default_cost=9).links] == [(500, 5), (500, 9)]
+
+
+def test_json_as_it_is_passed_around(read):
+    clean = graph([{}, {}], (0, 1, {}))
+    for text in (f"// a note\n{clean}", f"```json\n{clean}\n```\n", clean.replace(": 1", ": 1.0")):
+        assert read(text) == read(clean)

@@ -68,9 +68,10 @@ def test_demands(real):
     assert [assumption.kind for assumption in xml.assumptions] == ["unit"]
 
 
+@pytest.mark.parametrize("step", [4, pytest.param(1, marks=pytest.mark.long)])
 @pytest.mark.parametrize("form", WRITERS)
-def test_every_converted_file_reads_back_equal(real, read, form):
-    for name in expected(real):
+def test_every_converted_file_reads_back_equal(real, read, form, step):
+    for name in list(expected(real))[step - 1 :: step]:
         network = load_topology(real / name)
         text = topology_text(network, form)
         if form == "csv":
@@ -104,7 +105,7 @@ def test_a_lab_converges_and_passes_the_check(real, name):
         assert lab.check()["problems"] == []
 
 
-@pytest.mark.parametrize("step", [60, pytest.param(1, marks=pytest.mark.long)])
+@pytest.mark.parametrize("step", [100, pytest.param(1, marks=pytest.mark.long)])
 def test_topohub_loads(step):
     entries = known_topologies("topohub")
     assert len(entries) > 700

@@ -53,6 +53,7 @@ def test_another_code_page_must_be_named(name, encoding):
         'B,C,"1,200"\n',
         '\tto\tnote\tfrom\tRate [Mbps]\n0\t"São Paulo" \t"a\nb"\t Köln\xa0\t2.5\n1\tC\t\tB\t1200\n',
         '# from to RateMbps\nKöln  "São Paulo"  2.5 \n# spare\nB C 1200\n',
+        "from,to,rate\n,,Mbps\nKöln,São Paulo,2.5\nB,C,\uff11200\nTotal,,1202.5\n",
         CLEAN.replace("B,C", "source,target,bandwidth\nB,C"),
     ],
 )
@@ -76,6 +77,12 @@ def test_tables_as_people_save_them(text):
 def test_refusals_name_the_cause(content, expected):
     with pytest.raises(InputError, match=expected):
         read(content)
+
+
+def test_a_limit_on_rows():
+    assert read(CLEAN, max_rows=2) == ROWS
+    with pytest.raises(InputError, match=r"t\.csv:3: more rows than the limit of 1"):
+        read(CLEAN, max_rows=1)
 
 
 def test_the_decimal_mark_can_be_given():

@@ -24,7 +24,7 @@ def _end(name: str, words: str, marks: str) -> Column:
 
 _ENDS = (
     _end("source", "src from origin start local u", "a1"),
-    _end("target", "dst dest destination to remote v", "bz2"),
+    _end("target", "dst dest destination to end remote v", "bz2"),
 )
 _TEXTS = (
     Column("id", ("link id", "edge id", "link", "link name", "circuit id")),
@@ -36,6 +36,8 @@ _TEXTS = (
 
 def read_edge_list(sketch: Sketch, text: str) -> None:
     table = _table(sketch, text, [])
+    if table.header_line and _is_a_link(table):
+        table = _table(sketch, text, [], has_header=False)
     if own := [heading for heading in table.ignored if heading.startswith(OWN_METRIC)]:
         table = _table(sketch, text, own)
     if not table.header_line:
@@ -63,11 +65,19 @@ def read_edge_list(sketch: Sketch, text: str) -> None:
         sketch.assume("columns", count, count, "--field ROLE=COLUMN", table.ignored)
 
 
-def _table(sketch: Sketch, text: str, own: list[str]) -> Table:
+def _is_a_link(table: Table) -> bool:
+    """`node1,node2` is a header, unless other rows name those nodes too."""
+    headings = {table.headings[end].text for end in _POSITIONAL[:2]}
+    return all(heading[-1] in "12ABZabz" for heading in headings) and any(
+        row.cells.get(end) in headings for row in table.rows for end in _POSITIONAL[:2]
+    )
+
+
+def _table(sketch: Sketch, text: str, own: list[str], *, has_header: bool = True) -> Table:
     asked = {role: name for role, name in sketch.options.field.items() if name != NO_FIELD}
     ends = [
         Column(end.name, [asked[end.name]], required=True) if end.name in asked else end
-        for end in _ENDS
+        for end in (_ENDS if has_header else [end._replace(aliases=()) for end in _ENDS])
     ]
     numeric = [alias for aliases in ALIASES.values() for alias in aliases] + [
         *_POSITIONAL[2:],

@@ -37,6 +37,7 @@ def read_node_link(sketch: Sketch, data: Any) -> None:
         ends = [_key(edge.get(end)) for end in pair]
         attributes = flatten({name: value for name, value in edge.items() if name not in pair})
         sketch.add_edge(ends, attributes, f"{key}[{index}]", directed, declares=not nodes)
+    _drop_points(sketch)
     _resolve_indexes(sketch)
 
 
@@ -56,6 +57,18 @@ def read_graph(sketch: Sketch, graph: Any) -> None:
 def _key(node: Any) -> str | None:
     """The node (0, 1) of a grid is `0-1`. D3 puts the whole node where a link names it."""
     return as_text(node.get("id") if isinstance(node, dict) else node, "-")
+
+
+def _drop_points(sketch: Sketch) -> None:
+    """A pass through a data frame turns the id 12 into 12.0, in the nodes, the links or both."""
+
+    def whole(key: str) -> str:
+        return key[:-2] if key.endswith(".0") and key[:-2].isdecimal() else key
+
+    sites = {whole(key): site for key, site in sketch.sites.items()}
+    if len(sites) == len(sketch.sites) and all(map(str.isdecimal, sites)):
+        sketch.sites = sites
+        sketch.edges = [e._replace(source=whole(e[0]), target=whole(e[1])) for e in sketch.edges]
 
 
 def _resolve_indexes(sketch: Sketch) -> None:

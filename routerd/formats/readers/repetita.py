@@ -40,7 +40,8 @@ def _tables(sketch: Sketch, text: str) -> dict[str, Rows]:
         elif not header:
             header = [cell.lower() for cell in cells]
         elif len(cells) < len(header):
-            raise sketch.error(line, f"this row has no {header[len(cells)]}, {CUT_SHORT}")
+            problem = f"this row has no {brief(header[len(cells)])}"
+            raise sketch.error(line, problem + f", {CUT_SHORT}" * text.endswith(row))
         else:
             label, *rest = row.strip().rsplit(maxsplit=len(header) - 1)
             tables[name].append((line, dict(zip(header, (label, *rest), strict=True))))

@@ -32,7 +32,18 @@ services:
           NewYork: 10.213.0.13:7000
         topology:
           name: abilene
-          nodes: [Seattle, Sunnyvale, LosAngeles, Denver, Houston, KansasCity, Chicago, Indianapolis, Atlanta, Washington, NewYork]
+          nodes:
+            Seattle: {position: [-122.33, 47.61]}
+            Sunnyvale: {position: [-122.04, 37.37]}
+            LosAngeles: {position: [-118.24, 34.05]}
+            Denver: {position: [-104.98, 39.74]}
+            Houston: {position: [-95.36, 29.76]}
+            KansasCity: {position: [-94.63, 39.11]}
+            Chicago: {position: [-87.65, 41.85]}
+            Indianapolis: {position: [-86.16, 39.77]}
+            Atlanta: {position: [-84.39, 33.75]}
+            Washington: {position: [-77.04, 38.9]}
+            NewYork: {position: [-74.01, 40.71]}
           links:
             - {id: Seattle-Sunnyvale, endpoints: [Seattle, Sunnyvale], bandwidth: 10G, delay: 5.7ms}
             - {id: Seattle-Denver, endpoints: [Seattle, Denver], bandwidth: 10G, delay: 8.2ms}
@@ -48,6 +59,8 @@ services:
             - {id: Indianapolis-Atlanta, endpoints: [Indianapolis, Atlanta], bandwidth: 10G, delay: 3.4ms}
             - {id: Atlanta-Washington, endpoints: [Atlanta, Washington], bandwidth: 10G, delay: 4.4ms}
             - {id: Washington-NewYork, endpoints: [Washington, NewYork], bandwidth: 10G, delay: 1.6ms}
+        web_port: 7012
+    ports: ["127.0.0.1:7012:7000"]
     networks:
       management:
         ipv4_address: 10.213.0.2

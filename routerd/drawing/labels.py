@@ -14,7 +14,7 @@ MAX_LETTERS = 24
 
 _HALF_HEIGHT = FONT_SIZE * 0.65
 _ANGLES = np.radians([0, 180, -90, 90, -45, 45, -135, 135, -20, 20, -160, 160, -70, 70, -110, 110])
-_COLLISION, _CROSSING, _NEAR_ANOTHER, _LESS_USUAL = 1000, 10, 4, 0.1
+_COLLISION, _CROSSING, _NEAR_ANOTHER, _LESS_USUAL = 1000, 10, 14, 0.3
 
 
 class Labels(NamedTuple):
@@ -40,11 +40,11 @@ def _letter_width(letter: str) -> float:
         return 1
     if letter in "iljtfrI .,:;'-/()":
         return 0.38
-    return 0.63 if letter.islower() or letter.isdigit() else 0.78
+    return 0.62 if letter.islower() or letter.isdigit() else 0.78
 
 
 def place_labels(texts: list[str], points: Points, links: Pairs) -> Labels:
-    halves = np.array([(text_width(text) / 2 + 1, _HALF_HEIGHT) for text in texts])
+    halves = np.array([(text_width(text) / 2 + 2, _HALF_HEIGHT) for text in texts])
     options = [_options(point, half) for point, half in zip(points, halves, strict=True)]
     fixed = [
         _fixed_costs(index, options[index], halves[index], points, links)
@@ -67,14 +67,14 @@ def place_labels(texts: list[str], points: Points, links: Pairs) -> Labels:
 def _options(point: Points, half: Points) -> Points:
     """Each box touches a circle round the router."""
     directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-    return np.asarray(point + directions * (RADIUS + 4) + (directions * 1.5).clip(-1, 1) * half)
+    return np.asarray(point + directions * (RADIUS + 2) + (directions * 1.4).clip(-1, 1) * half)
 
 
 def _fixed_costs(own: int, places: Points, half: Points, points: Points, links: Pairs) -> Points:
     others = np.delete(points, own, axis=0)
     costs = _LESS_USUAL * np.arange(len(places))
     costs += _COLLISION * _overlaps(places, half, others, np.array(RADIUS + 3.0))
-    costs += _NEAR_ANOTHER * _overlaps(places, half, others, np.array(RADIUS + 14.0))
+    costs += _NEAR_ANOTHER * _overlaps(places, half, others, np.array(RADIUS + 11.0))
     return costs + _CROSSING * _crossings(
         places, half + 1, points[links[:, 0]], points[links[:, 1]]
     )

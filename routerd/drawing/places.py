@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 Points = NDArray[np.float64]
 Pairs = NDArray[np.int64]
 
-MOST_STRETCH = 1.6
+MOST_STRETCH = 1.8
 """How far a map may be distorted to fill the picture."""
 
 _GOLDEN_ANGLE = 2.399963
-_WORK = 3e7
-"""Rounds times pairs of routers that one loop may spend, which is about a second."""
+_WORK = 8e6
+"""Rounds times pairs of routers that one loop may spend, which takes about a second."""
 
 
 class Rough(NamedTuple):

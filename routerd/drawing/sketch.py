@@ -40,8 +40,7 @@ def sketch(topology: dict[str, Any]) -> dict[str, Any]:
         "radius": labels.RADIUS,
         "land": _land(rough, scales, corner),
         "routers": [
-            {"name": name, "at": _plain(point), "label": text, "label_at": _plain(centre)}
-            | {"label_width": round(labels.text_width(text), 1)}
+            {"name": name, "at": _plain(point), **_label(text, point, centre)}
             for name, point, text, centre in zip(names, points, texts, centres, strict=True)
         ],
         "links": [
@@ -62,6 +61,18 @@ def _arranged(
             break
         scale, gap = scale * 1.06, gap * 1.15
     return scales, points, placed
+
+
+def _label(text: str, point: places.Points, centre: places.Points) -> dict[str, Any]:
+    """A name is anchored at its router's side, so that it stays close in a narrower font."""
+    width = labels.text_width(text)
+    side = 0 if abs(centre[0] - point[0]) < width / 4 else 1 if centre[0] > point[0] else -1
+    return {
+        "label": text,
+        "label_at": _plain(centre - (side * width / 2, 0)),
+        "label_box": _plain(np.array([*(centre - point), width / 2, labels.FONT_SIZE * 0.62])),
+        "anchor": ("middle", "start", "end")[side],
+    }
 
 
 def _land(rough: places.Rough, scales: places.Points, corner: places.Points) -> str:

@@ -60,13 +60,14 @@ def svg_text(
         dot = _add(root, "circle", cx=x, cy=y, r=sketch["radius"], fill=fill, stroke=ring)
         _add(_set(dot, stroke_width=2), "title", name)
     # Each name is written twice, the first time as a halo: not every viewer knows `paint-order`.
-    halos = _add(root, "g", text_anchor="middle", fill=PAPER, stroke=PAPER, stroke_width=4)
-    names = _add(root, "g", text_anchor="middle", fill=INK)
+    halos = _add(root, "g", fill=PAPER, stroke=PAPER, stroke_width=4)
+    names = _add(root, "g", fill=INK)
     _set(halos, stroke_linejoin="round", aria_hidden="true")
     for group in (halos, names):
         for router in sketch["routers"]:
             x, y = router["label_at"]
-            _add(group, "text", router["label"], x=x, y=y + sketch["font_size"] * 0.35)
+            baseline = y + sketch["font_size"] * 0.35
+            _add(group, "text", router["label"], x=x, y=baseline, text_anchor=router["anchor"])
     ElementTree.indent(root)
     return str(ElementTree.tostring(root, encoding="us-ascii"), "ascii") + "\n"
 

@@ -62,13 +62,18 @@ class Observed:
         ask_docker("docker compose down" + " --volumes" * purge)
 
     def kill_router(self, name: str) -> None:
-        ask_docker("docker compose kill SERVICE")
+        self._switch(name, "kill")
 
     def start_router(self, name: str) -> None:
-        ask_docker("docker compose start SERVICE")
+        self._switch(name, "start")
 
     def note_cut(self, link_id: str, state: str) -> None:
         """Here a cut lasts for as long as either end keeps running."""
+
+    def _switch(self, name: str, change: str) -> None:
+        from routerd.lab.docker import switch
+
+        switch.ask(name, self._folder.manifest()["routers"][name], self._folder.token(), change)
 
 
 def ask_docker(command: str, action: str = "start or stop") -> NoReturn:

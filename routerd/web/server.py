@@ -13,6 +13,7 @@ from aiohttp.typedefs import Handler
 from routerd.lab.connection import Connection
 from routerd.lab.folder import LabFolder
 from routerd.lab.lab import Lab
+from routerd.lab.metrics import CONTENT_TYPE, exposition
 from routerd.lab.runners import runner_of
 from routerd.model.errors import InputError, RouterdError
 from routerd.web import access
@@ -75,13 +76,9 @@ class View:
             body = await asyncio.to_thread(self._scrape)
         except RouterdError as error:
             raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
-        return web.Response(
-            body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        )
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
     def _scrape(self) -> bytes:
-        from routerd.lab.metrics import exposition
-
         lab = self._connect()
         with closing(lab.observer):
             return exposition(lab.observer.ask_all("metrics", 2), list(lab.directory.addresses))

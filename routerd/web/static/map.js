@@ -23,9 +23,9 @@ export function drawMap(sketch) {
   links.clear();
   for (const router of sketch.routers) {
     const [x, y] = router.label_at.map((value, axis) => value - router.at[axis]);
-    const text = svg("text", { x, y, "font-size": sketch.font_size }, router.label);
+    const text = svg("text", { x, y, "text-anchor": router.anchor, "font-size": sketch.font_size }, router.label);
     const glow = svg("circle", { class: "glow", r: sketch.radius * 2.6 });
-    const item = { ...router, kind: "router", id: router.name, text, glow, offset: [x, y] };
+    const item = { ...router, kind: "router", id: router.name, glow };
     routers.set(router.name, operable(item, glow, svg("circle", { class: "ring", r: sketch.radius + 5 }),
       svg("circle", { class: "dot", r: sketch.radius }), cross(3.5), text));
   }
@@ -180,10 +180,10 @@ function paintRouters(shown, place, size) {
 
 // Names were placed to fit at size 1. Enlarged to stay legible, only some of them do.
 function roomFor(ordered, size) {
-  const { radius, font_size: height } = lab.sketch;
+  const { radius } = lab.sketch;
   const taken = ordered.map(({ at }) => [...at, radius * size, radius * size]);
-  return new Set(ordered.filter(({ at, offset, label_width: width }) => {
-    const box = [at[0] + offset[0] * size, at[1] + offset[1] * size, (width / 2) * size, height * 0.62 * size];
+  return new Set(ordered.filter(({ at, label_box: own }) => {
+    const box = own.map((value, index) => (at[index] ?? 0) + value * size);
     const clashes = taken.some((other) => [0, 1].every((i) => Math.abs(box[i] - other[i]) < box[i + 2] + other[i + 2]));
     return !clashes && taken.push(box);
   }));

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 from pathlib import Path
+from urllib.request import urlopen
 
 import pytest
 
@@ -112,6 +113,18 @@ def test_a_lab_that_compose_starts(routerd, file, base, tmp_path):
         booking = inside("reserve", "A", "D", "--bandwidth", "1G", "--duration", "1h")
         assert inside("link", "down", *booking["segments"][0]["path"][:2])["moved"] == 1
         assert inside("check")["ok"]
+        assert inside("node", "kill", "D")["broken"] == 1
+        assert not routerd.json("status")["routers"]["D"]["running"]
+        assert inside("node", "start", "D")["restored"] == 1
+        inside("node", "kill", "D")
+        assert routerd.json("node", "start", "D")["restored"] == 1
+        assert "has stopped" in compose("logs", "observer")
+        assert "is listening" in routerd("logs", "A").stdout
+        assert routerd.json("traffic", booking["id"], "--duration", "1s")
+        address = routerd.json("status")["dashboard"]
+        assert inside("status")["dashboard"] == address
+        with urlopen(address.partition("#")[0] + "metrics") as page:
+            assert b'routerd_up{router="D"} 1' in page.read()
         before = routerd.json("status")["routers"]
         assert (
             "overlaps" in routerd("up", file, "--docker", "--lab", "b", *addresses, status=2).stderr

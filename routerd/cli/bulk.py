@@ -22,6 +22,7 @@ from routerd.cli.common import (
     warn,
 )
 from routerd.cli.lab_commands import progress_line
+from routerd.cli.topology_flags import open_topology
 from routerd.model.dates import DateOrder
 from routerd.model.errors import InputError
 from routerd.model.instants import format_instant, format_utc, local_time, parse_instant
@@ -106,7 +107,9 @@ def reserve_file(name: str, flags: Json, options: Options) -> NoReturn:
         if options.sim is None:
             network, set_stage = venues.of_lab(open_lab(), stack)
         else:
-            network, set_stage = venues.of_topology(options.sim, options.seed or 0, now)
+            network, set_stage = venues.of_topology(
+                open_topology(options.sim), options.seed or 0, now
+            )
         decimal, metrics = _MARKS.get(options.decimal or ""), tuple(network.settings.metrics)
         file = read_bookings(path, options.encoding, decimal, metrics)
         rows = RowChecker(network, now, defaults, options.scale or 1, order).rows(file)

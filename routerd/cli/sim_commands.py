@@ -87,7 +87,11 @@ def _load(name: str | None, otherwise: str) -> "Scenario":
     if name is None:
         titles = (f"{name}: {load_scenario(name).script.title}" for name in bundled_scenarios())
         raise InputError("\n  ".join([f"{otherwise}, or one of these:", *titles]))
-    return load_scenario(name)
+    topology = (scenario := load_scenario(name)).topology
+    if topology.assumptions and topology.provenance.format != "routerd":
+        assumed = ", ".join(assumption.brief for assumption in topology.assumptions)
+        warn(f"for the topology, assumed {assumed}")
+    return scenario
 
 
 def _perform(scenario: "Scenario", player: "Player", where: str, facts: Json) -> None:

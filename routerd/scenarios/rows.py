@@ -146,7 +146,9 @@ class RowChecker:
             others = self._defaults.get("limits", {}).items()
             if limits := {k: v for k, v in others if f"max_{k}" not in own} | limits:
                 fields["limits"] = limits
-        instants = {key: self._instant(key, fields[key]) for key in _INSTANTS if key in fields}
+        instants: dict[str, int] = {}
+        for key in filter(fields.__contains__, _INSTANTS):
+            instants[key] = self._instant(key, fields[key], instants.get("start", self._now))
         start = instants.get("start", self._now)
         if "end" in instants:
             if "start" in instants and instants["end"] <= start:
@@ -191,12 +193,13 @@ class RowChecker:
                     fields[key] = re.sub("(?i)milliseconds?|msecs?", "ms", value).lower()
         return fields
 
-    def _instant(self, key: str, text: Any) -> int:
+    def _instant(self, key: str, text: Any, start: int) -> int:
+        """A time of day is the next one after the start, so that a span may run overnight."""
         with blaming(key):
             if not isinstance(text, str):
                 raise InputError(f"expected a time, not {brief(text)}")
             try:
-                return parse_instant(text, self._now, self._order)
+                return parse_instant(text, start if is_clock_time(text) else self._now, self._order)
             except AmbiguousDateError as error:
                 raise InputError(f"{error}, or give --date-order dmy or mdy") from None
 

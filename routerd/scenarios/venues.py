@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from routerd.formats.load import load_topology
 from routerd.lab.folder import LabFolder, default_home
 from routerd.lab.lab import Lab
 from routerd.model.errors import InputError, UnreachableError
@@ -66,11 +65,10 @@ def of_lab(lab: Lab, stack: ExitStack) -> tuple[Network, Callable[[], Stage]]:
     return Network(list(status["routers"]), status["links"], settings), lambda: stage
 
 
-def of_topology(source: str, seed: int, now: int) -> tuple[Network, Callable[[], Stage]]:
+def of_topology(topology: Topology, seed: int, now: int) -> tuple[Network, Callable[[], Stage]]:
     """As `of_lab`. The routers start only once the file has been found sound."""
     from routerd.scenarios.simulated import SimulatedStage
 
-    topology = load_topology(source)
     return Network.of(topology), partial(SimulatedStage, topology, seed, now)
 
 

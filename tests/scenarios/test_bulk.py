@@ -189,6 +189,11 @@ def test_flags_fill_in_what_a_row_leaves_out(desk):
     assert asked == [[7, 60, {"delay": 5, "hops": 2}], [G, 7200, {"delay": 9, "hops": 2}]]
 
 
+def test_a_time_of_day_counts_from_the_start(desk):
+    (row,) = desk.rows("from,to,rate,start,end\nA,B,1G,11:00Z,13:00Z\n")
+    assert row.instants == {"start": NOW + 23 * 3600, "end": NOW + 25 * 3600}
+
+
 def test_other_dates_can_show_the_order(desk):
     rows = desk.rows(f"{HEADER}\nA,B,1G,1h,01/02/2030 12:00Z\nA,B,1G,1h,15/02/2030\n")
     assert rows[0].instants == {"start": NOW + 17 * 86_400}

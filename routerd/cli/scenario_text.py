@@ -118,7 +118,7 @@ class Narrator:
                 is_split = segment["bandwidth"] != booking["bandwidth"]
                 share = f"{format_bandwidth(segment['bandwidth'])} on " * is_split
                 sums = format_values(text.telling(segment["metrics"], booking["limits"]))
-                way = f"{share}{text.path_of(segment)}{text._via(segment)}"
+                way = f"{share}{text.path_of(segment)}{text.via(segment)}"
                 yield wrapped(f"{span}: {way} ({sums})", MARGIN + 2, 4)
 
     def _span(self, seconds: int) -> str:

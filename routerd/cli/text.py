@@ -53,7 +53,7 @@ def booking(booking: Json) -> str:
         share = f"{format_bandwidth(segment['bandwidth'])} on " if is_split else ""
         sums = format_values(telling(segment["metrics"], booking["limits"]))
         lines.append(
-            f"  {span:{max(map(len, spans))}}  {share}{path_of(segment)}{_via(segment)}  ({sums})"
+            f"  {span:{max(map(len, spans))}}  {share}{path_of(segment)}{via(segment)}  ({sums})"
         )
     terms = [f"by {booking['method']} in {plural(booking['messages'], 'message')}"]
     terms += [f"limits {format_values(booking['limits'])}"] if booking["limits"] else []
@@ -73,7 +73,7 @@ def booking_with_history(found: Json) -> str:
     return f"{booking(found)}\n\n{table(('WHEN', 'WHAT', 'WHY'), rows)}"
 
 
-def _via(segment: Json) -> str:
+def via(segment: Json) -> str:
     """The links that the routers' names do not give away, as with parallel ones."""
     hops = zip(pairwise(segment["path"]), segment["links"], strict=True)
     named = [link for (a, b), link in hops if link not in (f"{a}-{b}", f"{b}-{a}")]

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 
-.PHONY: demo test test-long test-docker image compose-up lint bench soak schedules clean
+.PHONY: demo test test-long test-docker test-oldest image compose-up lint bench soak schedules clean
 
 demo: .venv/.installed
 	@$(BIN)/routerd demo
@@ -15,6 +15,12 @@ test-long: .venv/.installed-dev
 
 test-docker: .venv/.installed-dev
 	$(BIN)/pytest -m docker -rs
+
+test-oldest:
+	$(PYTHON) -m venv --clear .venv/oldest
+	sed -n '/^dependencies/,/^fuzz/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml >.venv/oldest/pins
+	.venv/oldest/bin/pip install --quiet --constraint .venv/oldest/pins --editable '.[dev]'
+	.venv/oldest/bin/pytest --numprocesses 2 --dist worksteal
 
 image: .venv/.installed
 	$(BIN)/routerd image

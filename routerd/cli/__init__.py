@@ -1,1 +1,12 @@
 """The `routerd` command. Heavy modules are imported inside the commands that need them."""
+
+
+def command_in(arguments: list[str]) -> str:
+    """The first word after the flags that may stand before a command's name."""
+    words = iter(arguments)
+    for word in words:
+        if word == "--lab":
+            next(words, None)
+        elif word != "--json" and not word.startswith("--lab="):
+            return word
+    return ""

@@ -4,25 +4,13 @@ import json
 import os
 import signal
 import sys
+from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
 
 import routerd
-from routerd.cli import (
-    booking_commands,
-    container_commands,
-    docker_commands,
-    experiment_commands,
-    fault_commands,
-    lab_commands,
-    path_commands,
-    reserve_commands,
-    sim_commands,
-    topo_commands,
-    trace_commands,
-    view_commands,
-)
+from routerd.cli import command_in
 from routerd.cli.common import (
     BAD_INPUT,
     REFUSED,
@@ -38,8 +26,17 @@ from routerd.cli.common import (
 from routerd.model import errors
 from routerd.model.instants import format_instant, format_utc
 
-app = new_app()
-
+_MODULES = (
+    *("lab", "reserve", "booking", "trace", "traffic", "monitor", "view", "path"),
+    *("experiment", "sim", "docker"),
+)
+"""Each NAME_commands.py whose commands stand at the top, in the order of the help."""
+_GROUPS = {
+    "container": ("container", "app"),
+    "link": ("fault", "link"),
+    "node": ("fault", "node"),
+    "topo": ("topo", "app"),
+}
 _FAILURES: dict[type[Exception], tuple[str, int]] = {
     errors.InputError: ("invalid", BAD_INPUT),
     errors.StoreError: ("bad_store", BAD_INPUT),
@@ -54,7 +51,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def options(
     lab: LabFlag = None,
     json: JsonFlag = False,
@@ -66,7 +62,6 @@ def options(
     """Emulate a network of routers that book bandwidth in advance."""
 
 
-@app.command()
 def demo(json: JsonFlag = False) -> None:
     """Start a backbone, book, cut a link, watch it heal, and clean up."""
     from routerd.cli.demo import run_demo
@@ -77,19 +72,34 @@ def demo(json: JsonFlag = False) -> None:
     raise typer.Exit(0 if result["check"]["ok"] else REFUSED)
 
 
-app.add_typer(lab_commands.app)
-app.add_typer(reserve_commands.app)
-app.add_typer(booking_commands.app)
-app.add_typer(trace_commands.app)
-app.add_typer(view_commands.app)
-app.add_typer(path_commands.app)
-app.add_typer(experiment_commands.app)
-app.add_typer(sim_commands.app)
-app.add_typer(docker_commands.app)
-app.add_typer(container_commands.app, name="container", hidden=True)
-app.add_typer(fault_commands.link, name="link")
-app.add_typer(fault_commands.node, name="node")
-app.add_typer(topo_commands.app, name="topo")
+def build_app(wanted: str = "") -> typer.Typer:
+    """With only the command that is `wanted`, or else with all. Typer prepares every command that
+    it is given, which would take longer than most commands do."""
+    app = _bare_app()
+    app.command()(demo)
+    if wanted == "demo":
+        return app
+    for module in () if wanted in _GROUPS else _MODULES:
+        commands = _typer_in(module, "app")
+        for command in commands.registered_commands:
+            if command.callback and wanted == (command.name or command.callback.__name__):
+                (alone := _bare_app()).registered_commands.append(command)
+                return alone
+        app.add_typer(commands)
+    for name in [wanted] if wanted in _GROUPS else _GROUPS:
+        app.add_typer(_typer_in(*_GROUPS[name]), name=name, hidden=name == "container")
+    return app
+
+
+def _bare_app() -> typer.Typer:
+    app = new_app()
+    app.callback()(options)
+    return app
+
+
+def _typer_in(module: str, name: str) -> typer.Typer:
+    found: typer.Typer = getattr(import_module(f"routerd.cli.{module}_commands"), name)
+    return found
 
 
 def run() -> None:
@@ -99,12 +109,13 @@ def run() -> None:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="routerd")
+        build_app(command_in(sys.argv[1:]))(prog_name="routerd")
     except errors.RequestError as error:
         is_bad_input = error.code in ("invalid", "not_found")
         _fail(error.describe(), BAD_INPUT if is_bad_input else REFUSED, _in_local_time(error))
     except errors.RouterdError as error:
-        code, status = _FAILURES.get(type(error), ("failed", REFUSED))
+        known = (failure for kind, failure in _FAILURES.items() if isinstance(error, kind))
+        code, status = next(known, ("failed", REFUSED))
         _fail({"code": code, "message": str(error)}, status, str(error))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from routerd.cli import monitor_commands, text, traffic_commands
+from routerd.cli import text
 from routerd.cli.common import REFUSED, Json, JsonFlag, LabFlag, new_app, open_lab, parse_flag, show
 from routerd.cli.limit_flags import (
     MaxCost,
@@ -22,8 +22,6 @@ from routerd.model.metrics import format_value, format_values
 from routerd.model.units import plural
 
 app = new_app()
-app.add_typer(traffic_commands.app)
-app.add_typer(monitor_commands.app)
 
 _WAYS = "dmr, ssm, booking, destination, active-constraints or active-samcra."
 _FATES = {

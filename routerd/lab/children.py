@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from routerd.daemon.process import run_router
-from routerd.formats.config_file import load_config
+from routerd.model.config import DaemonConfig
 from routerd.model.errors import RouterdError
 from routerd.model.requests import build_validators
 from routerd.model.topology import Topology
@@ -52,13 +52,14 @@ class Children:
         self._gate_writers = [gate_writer]
         self._libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 
-    def start(self, name: str, config_file: Path, cuts: dict[str, str]) -> int:
+    def start(self, name: str, config: DaemonConfig, cuts: dict[str, str]) -> int:
         """Returns a pipe to give to `failure_of`."""
         report_reader, report = os.pipe()
         # A collection in a child would write to every object, and so copy every shared page.
         gc.freeze()
+        gc.enable()
         if (pid := os.fork()) == 0:
-            self._become_router(config_file, cuts, report)
+            self._become_router(config, cuts, report)
         os.close(report)
         self.pids[name] = pid
         return report_reader
@@ -92,7 +93,7 @@ class Children:
             for pid in self.pids.values():
                 os.kill(pid, number)
 
-    def _become_router(self, config_file: Path, cuts: dict[str, str], report: int) -> NoReturn:
+    def _become_router(self, config: DaemonConfig, cuts: dict[str, str], report: int) -> NoReturn:
         def ready() -> None:
             os.write(report, _READY)
             os.close(report)
@@ -101,8 +102,8 @@ class Children:
 
         reports, status = [report], 1
         try:
-            self._leave_parent(config_file.with_name("router.log"), keep=report)
-            run_router(load_config(config_file), cuts=cuts, lifeline=self._lifeline, on_ready=ready)
+            self._leave_parent(config.store.with_name("router.log"), keep=report)
+            run_router(config, cuts=cuts, lifeline=self._lifeline, on_ready=ready)
             status = 0
         except RouterdError as error:
             for descriptor in reports:

@@ -17,7 +17,10 @@ from routerd.model.units import plural
 
 Json = dict[str, Any]
 
-LEAST_PAUSE_SECONDS = 0.005
+LEAST_PAUSE_SECONDS = 0.01
+BUSY_PAUSE_SECONDS = 0.02
+LOOK_SECONDS = 1
+"""However busy a lab is, it is looked at this often, to report progress."""
 STATUS_SECONDS = 2
 """A router that takes longer to give its status counts as not running."""
 
@@ -157,8 +160,18 @@ class Observer:
             progress(survey.summary())
             if rests or time.monotonic() >= deadline:
                 return rests, survey
-            # Looking takes the routers' CPU too, so most of the time is left to them.
-            time.sleep(min(max(LEAST_PAUSE_SECONDS, 8 * (time.monotonic() - began)), 0.25))
+            # Looking takes the routers' CPU too, so at least half the time is left to them.
+            time.sleep(min(max(LEAST_PAUSE_SECONDS, time.monotonic() - began), LOOK_SECONDS))
+            self._await_idle(survey.busy, min(deadline, time.monotonic() + LOOK_SECONDS))
+
+    def _await_idle(self, names: Iterable[str], until: float) -> None:
+        """One busy router is proof enough that the lab is not at rest, and far cheaper to ask."""
+        for name in names:
+            while time.monotonic() < until and self._is_busy(name):
+                time.sleep(BUSY_PAUSE_SECONDS)
+
+    def _is_busy(self, name: str) -> bool:
+        return bool(self.ask_all("status", STATUS_SECONDS, [name]).get(name, {}).get("busy"))
 
     def _ask(self, names: list[str], method: str, timeout: float, params: Json) -> dict[str, Any]:
         msgids, answers = {}, {}

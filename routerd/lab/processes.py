@@ -4,8 +4,6 @@ import json
 import os
 import shutil
 import signal
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -13,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from routerd.client.blocking import BlockingClient
 from routerd.lab.folder import LabFolder, already_running
+from routerd.lab.launch import Launch, launch
 from routerd.model.errors import InputError, RouterdError, UnreachableError
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ class Processes:
 
     def __init__(self, folder: LabFolder) -> None:
         self._folder = folder
-        self._supervisor: subprocess.Popen[bytes] | None = None
+        self._supervisor: Launch | None = None
 
     @property
     def is_running(self) -> bool:
@@ -68,21 +67,11 @@ class Processes:
 
     def _launch(self, lock: int, *, owned: bool) -> Iterator[int]:
         """Counts the routers as they begin to listen."""
-        arguments = str(self._folder.path), str(lock), "owned" if owned else "detached"
-        # numpy would start threads, which a process must not have when it forks.
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        self._supervisor = launch()
         with self._folder.log_file.open("wb") as log:
-            self._supervisor = subprocess.Popen(
-                [sys.executable, "-P", "-m", "routerd.lab.supervisor", *arguments],
-                stdin=subprocess.PIPE if owned else subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                pass_fds=[lock],
-                start_new_session=True,
-                env=environment,
-            )
-        assert self._supervisor.stdout
-        with self._supervisor.stdout as steps:
+            self._supervisor.hand_over(self._folder.path, lock, log.fileno(), owned=owned)
+        assert self._supervisor.process.stdout
+        with self._supervisor.process.stdout as steps:
             for count, step in enumerate(map(json.loads, steps), 1):
                 if "ready" in step:
                     return
@@ -94,7 +83,7 @@ class Processes:
     def stop(self, *, purge: bool) -> None:
         """Returns once every process of the lab is gone."""
         if self._supervisor:
-            self._end_own_supervisor(self._supervisor)
+            self._supervisor.end(STOP_SECONDS)
         elif self._folder.is_locked():
             self._end_other_supervisor()
         self._supervisor = None
@@ -114,16 +103,6 @@ class Processes:
 
     def note_cut(self, link_id: str, state: str) -> None:
         self._call("note_cut", link=link_id, state=state)
-
-    def _end_own_supervisor(self, supervisor: "subprocess.Popen[bytes]") -> None:
-        supervisor.terminate()
-        try:
-            supervisor.wait(STOP_SECONDS)
-        except subprocess.TimeoutExpired:
-            supervisor.kill()
-            supervisor.wait()
-        if supervisor.stdin:
-            supervisor.stdin.close()
 
     def _end_other_supervisor(self) -> None:
         try:

@@ -1,6 +1,6 @@
 """The process that owns a lab's routers: it starts, kills and restarts them, and nothing else.
 
-`processes.py` runs it. It reports its start on standard output, a line of JSON a step, and then
+`launch.py` runs it. It reports its start on standard output, a line of JSON a step, and then
 answers MessagePack-RPC on a port of its own. It has no event loop, so that it can safely fork.
 """
 
@@ -23,8 +23,9 @@ from routerd.lab import dashboard
 from routerd.lab.children import Children, warm_up
 from routerd.lab.configs import local_configs
 from routerd.lab.folder import LabFolder
+from routerd.lab.launch import take_over
 from routerd.model.config import HostPort
-from routerd.model.errors import PeerError, RequestError, RouterdError
+from routerd.model.errors import InputError, PeerError, RequestError, RouterdError
 from routerd.model.topology import Topology
 from routerd.wire import rpc
 from routerd.wire.request_decoder import Request, RequestDecoder
@@ -63,11 +64,9 @@ class Supervisor:
             self._links_of[name] = [link.id for link in config.links]
             self._config_file(name).parent.mkdir(parents=True, exist_ok=True)
             self._config_file(name).write_text(config_text(config), encoding="utf-8")
-        load_config(self._config_file(next(iter(configs))))  # Builds its validator, to be shared.
-        warm_up()
-        reports = {
-            name: self._children.start(name, self._config_file(name), {}) for name in configs
-        }
+        # Read here, all at once: a child would copy the pages of the parser and the validators.
+        loaded = {name: load_config(self._config_file(name)) for name in configs}
+        reports = {name: self._children.start(name, loaded[name], {}) for name in configs}
         for name, report in reports.items():
             if failure := Children.failure_of(report):
                 hint = "; undo the change, or discard all with --fresh" * failure.startswith(
@@ -202,9 +201,12 @@ class Supervisor:
         self._children.reap()
         if name not in self._children.pids:
             cuts = {link: self._cuts[link] for link in self._links_of[name] if link in self._cuts}
-            if failure := Children.failure_of(
-                self._children.start(name, self._config_file(name), cuts)
-            ):
+            try:
+                config = load_config(self._config_file(name))
+                failure = Children.failure_of(self._children.start(name, config, cuts))
+            except InputError as error:
+                failure = str(error)
+            if failure:
                 raise RequestError("conflict", f"router {name} did not start: {failure}")
 
 
@@ -212,22 +214,20 @@ def _report(**step: Any) -> None:
     print(json.dumps(step), flush=True)
 
 
-def main(path: str, lock: str, ownership: str) -> None:
+def main() -> None:
+    warm_up()
+    path, lock, owned = take_over()
     with suppress(ValueError, OSError):
         hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         most = 65536 if hard == resource.RLIM_INFINITY else min(hard, 65536)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
-    supervisor = Supervisor(LabFolder(Path(path)), int(lock))
+    supervisor = Supervisor(LabFolder(Path(path)), lock)
     try:
         supervisor.start_lab()
     except (RouterdError, OSError) as error:
         _report(error=str(error))
     else:
         _report(ready=True)
-        supervisor.serve(owned=ownership == "owned")
+        supervisor.serve(owned=owned)
     finally:
         supervisor.stop_lab()
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -130,7 +130,7 @@ def test_the_demo_tells_the_whole_story(routerd, home):
 
 
 def test_a_command_imports_nothing_heavy():
-    script = "import sys, routerd.cli.main, routerd.lab.lab; print(*sys.modules)"
+    script = "import sys, routerd.cli.main as m, routerd.lab.lab\nm.build_app();print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numpy", "pydantic", "asyncio", "rich"} & set(modules)
 

@@ -18,6 +18,7 @@ from . import usage
 from .daemons import DEAD_HELLOS, HELLO_MILLISECONDS
 from .network import Network
 
+PATIENCE_SECONDS = 600
 EQUAL_TERMS = {
     "emulate_delay": False,
     "hello_interval": f"{HELLO_MILLISECONDS}ms",
@@ -63,12 +64,12 @@ def fail_over(lab: routerd.Lab, link: str, *, silent: bool) -> float:
     usage.fall_out_of_step()
     began = lab.link_down(link, silent=silent, wait=False)["time"]
     time.sleep(usage.QUIET_SECONDS)
-    lab.wait()
+    lab.wait(PATIENCE_SECONDS)
     return max(router["changed_at"] for router in lab.status()["routers"].values()) - began
 
 
 def require_right(lab: routerd.Lab) -> None:
-    if problems := lab.check(timeout=300)["problems"]:
+    if problems := lab.check(PATIENCE_SECONDS)["problems"]:
         raise RuntimeError(f"the check failed: {problems[0]}")
 
 

@@ -44,22 +44,22 @@ class Captures:
         self._name = config.name
         self._neighbors = {link.id: link.neighbor for link in config.links}
         self._summaries = Summaries(config.settings)
-        self._readers: dict[str, dict[Reader, _Capture]] = {link: {} for link in self._neighbors}
+        self.readers: dict[str, dict[Reader, _Capture]] = {link: {} for link in self._neighbors}
         self._names: dict[str, dict[tuple[type, bool], list[str]]] = {}
         """The destinations that each end has numbered, which it does just once in a session."""
         self._second, self._spent = 0, 0.0
 
     def begin(self, reader: Reader, params: Json) -> Json:
         wanted = requests.parse_params(requests.Capture, params)
-        if wanted.link not in self._readers:
-            hint = suggestion(wanted.link, self._readers)
+        if wanted.link not in self.readers:
+            hint = suggestion(wanted.link, self.readers)
             raise RequestError("not_found", f"{self._name} has no link {wanted.link!r}{hint}")
         kinds = frozenset(map(_kind_of, wanted.types or ())) or _USUAL
         kinds = (frozenset(KINDS) if wanted.all else kinds) - set(map(_kind_of, wanted.without))
         if not kinds:
             raise RequestError("invalid", "without: it leaves no type to capture")
-        self._readers[wanted.link].pop(reader, None)
-        if sum(r.is_open for readers in self._readers.values() for r in readers) >= MAX_CAPTURES:
+        self.readers[wanted.link].pop(reader, None)
+        if sum(r.is_open for readers in self.readers.values() for r in readers) >= MAX_CAPTURES:
             raise RequestError("busy", f"{self._name} already has {MAX_CAPTURES} captures")
         self._open_readers(wanted.link)[reader] = _Capture(kinds)
         return {"types": sorted(kind.__name__ for kind in kinds)}
@@ -79,7 +79,7 @@ class Captures:
             if type(message) in (TableUpdate, VectorUpdate) and message.new_names:
                 names = self._names[link_id].setdefault((type(message), is_sent), [])
                 names += map(sys.intern, message.new_names)
-        if self._readers[link_id]:
+        if self.readers[link_id]:
             for message in messages:
                 self._show(link_id, message, is_sent)
 
@@ -106,7 +106,7 @@ class Captures:
         return True
 
     def _open_readers(self, link_id: str) -> dict[Reader, _Capture]:
-        readers = self._readers[link_id]
+        readers = self.readers[link_id]
         for reader in [reader for reader in readers if not reader.is_open]:
             del readers[reader]
         return readers

@@ -14,9 +14,9 @@ from routerd.daemon.hello_port import HelloPort
 from routerd.daemon.session import Session
 from routerd.model.config import DaemonConfig, LinkConfig
 from routerd.model.errors import PeerError
-from routerd.runtime.io import Arrived, Heard, Input, Received, SessionDown, SessionUp
+from routerd.runtime.io import Arrived, Input, Received, SessionDown, SessionUp
 from routerd.wire.codec import decode_packet, encode, encode_packet
-from routerd.wire.messages import Datagram, Hello, Message, Open
+from routerd.wire.messages import Datagram, Message, Open
 
 MAX_HALF_OPEN = 32
 """Connections to one link's port that have yet to prove the token."""
@@ -35,8 +35,10 @@ class LinkEnd:
         credentials: Credentials,
         config: Callable[[], LinkConfig],
         feed: Callable[[Input], None],
+        hear: Callable[[str, int], None],
     ) -> None:
-        """`config` gives the link as it is now, since its delay and loss can change."""
+        """`config` gives the link as it is now, since its delay and loss can change; `set_state`
+        must follow a change. `hear` is given the link and the session of each hello."""
         self.state = "up"
         """`up`, or the cut that has been asked for: `down` or `silent`."""
         self.problem: str | None = None
@@ -48,22 +50,19 @@ class LinkEnd:
         self._credentials = credentials
         self._config = config
         self._feed = feed
+        self._hear = hear
         self._id = config().id
-        self._random = random.Random()
         self._session: Session | None = None
         self._half_open: list[Session] = []
         self._hellos = HelloPort(self._datagram_received)
         self._restored = asyncio.Event()
-
-    @property
-    def is_cut(self) -> bool:
-        return self.state != "up" or self._config().loss >= 1
+        self.set_state("up")
 
     async def listen(self) -> asyncio.Server | None:
         if not (address := self._config().listen):
             return None
         ip = await sockets.resolve(address.host)
-        await self._bind_hellos(ip)
+        self._bind_hellos(ip)
         sock = sockets.listening(ip, address.port, one_hop=self._config().one_hop)
         return await asyncio.get_running_loop().create_server(self._new_session, sock=sock)
 
@@ -85,7 +84,8 @@ class LinkEnd:
                 pause = min(2 * pause, max(2 * self._router.settings.hello_seconds, pause))
 
     def set_state(self, state: str) -> None:
-        self.state = state
+        self.state, self._loss = state, self._config().loss
+        self.is_cut: bool = state != "up" or self._loss >= 1
         if self._session and state == "down":
             self._drop_session("the link was cut")
         elif self._session:
@@ -171,15 +171,17 @@ class LinkEnd:
             self._logged = problem, time.monotonic()
             log.warning("link %s has no session: %s", self._id, problem)
 
-    def _datagram_received(self, data: bytes) -> None:
+    def _datagram_received(self, data: bytes) -> bool:
         session = self._session
         if not session or session.id is None or not session.channel.datagrams or self.is_cut:
-            return
+            return False
         content = session.channel.datagrams.unseal(data)
         if content == b"":
-            self._feed(Heard(self._id, Hello(session.id)))
-        elif content and (packet := decode_packet(content)):
+            self._hear(self._id, session.id)
+            return True
+        if content and (packet := decode_packet(content)):
             self._feed(Arrived(self._id, session.id, packet))
+        return False
 
     def _drop_session(self, reason: str) -> None:
         if self._session:
@@ -202,7 +204,7 @@ class LinkEnd:
             self._note_problem(f"cannot connect to {config.connect}: {cause}")
             return False
         try:
-            await self._bind_hellos(sock.getsockname()[0])
+            self._bind_hellos(sock.getsockname()[0])
             _, session = await loop.create_connection(self._new_session, sock=sock)
         except OSError as error:
             sock.close()
@@ -214,8 +216,8 @@ class LinkEnd:
             session.close()
         return session.id is not None
 
-    async def _bind_hellos(self, host: str) -> None:
-        await self._hellos.bind(host, self._config().hello_port, one_hop=self._config().one_hop)
+    def _bind_hellos(self, host: str) -> None:
+        self._hellos.bind(host, self._config().hello_port, one_hop=self._config().one_hop)
 
     def _new_session(self) -> Session:
         (token, tls), address = self._credentials, self._config().connect
@@ -244,5 +246,4 @@ class LinkEnd:
         return self._config().delay_us / 1e6 if self._router.settings.emulate_delay else 0
 
     def _is_lost(self) -> bool:
-        loss = self._config().loss
-        return loss > 0 and self._random.random() < loss
+        return self._loss > 0 and random.random() < self._loss

@@ -12,7 +12,8 @@ from routerd.model.config import DaemonConfig, RouterConfig
 from routerd.model.errors import RequestError
 from routerd.model.units import plural
 from routerd.router import Router
-from routerd.runtime.io import Arrived, Heard, Input, Output, Received, SessionUp
+from routerd.runtime.io import Arrived, Input, Output, Received, SessionUp
+from routerd.wire.messages import Hello
 
 Json = dict[str, Any]
 
@@ -48,8 +49,6 @@ class Monitor:
 
     def note_input(self, event: Input) -> None:
         match event:
-            case Heard():
-                self._crossed(event.link, (event.hello,), is_sent=False)
             case Received():
                 self._crossed(event.link, event.messages, is_sent=False)
             case Arrived():
@@ -57,12 +56,19 @@ class Monitor:
             case SessionUp():
                 self.captures.new_session(event.link)
 
+    def note_hello(self, link_id: str, session: int) -> None:
+        self._meters.received[Hello] += 1
+        if self.captures.readers[link_id]:
+            self.captures.crossed(link_id, (Hello(session),), is_sent=False)
+
     def note_output(self, output: Output) -> None:
         self._journal.catch_up()
         for event in output.events:
             self._note_event(event)
         for link_id, hello in output.hellos:
-            self._crossed(link_id, (hello,), is_sent=True)
+            self._meters.sent[Hello] += 1
+            if self.captures.readers[link_id]:
+                self.captures.crossed(link_id, (hello,), is_sent=True)
         for link_id, messages in output.messages.items():
             self._crossed(link_id, messages, is_sent=True)
         for link_id, _, packet in output.packets:

@@ -26,7 +26,7 @@ from routerd.model import requests
 from routerd.model.config import DaemonConfig, HostPort, LinkConfig
 from routerd.model.errors import InputError, RequestError, StoreError
 from routerd.router import Router
-from routerd.runtime.io import Call, Heard, Input, Now, Output, Received, Spent, Storage
+from routerd.runtime.io import Call, Input, Now, Output, Received, Spent, Storage
 
 SHUTDOWN_SECONDS = 2
 READING_METHODS = (
@@ -58,10 +58,12 @@ class Daemon:
         self._disk.open()
         self._monitor = Monitor(config, lambda: self._router)
         self._links = {
-            link.id: LinkEnd(config, credentials, partial(self._link_config, link.id), self._feed)
+            link.id: LinkEnd(
+                config, credentials, partial(self._link_config, link.id), self._feed, self._hear
+            )
             for link in config.links
         }
-        self._standby = Standby(config.settings.hello_seconds, self._say_hellos)
+        self._standby = Standby(config.settings, self._say_hellos)
         self._clients = Clients(claim_descriptors(len(config.links) * (MAX_HALF_OPEN + 3)))
         self._tickets = count()
         self._responders: dict[int, Respond] = {}
@@ -142,6 +144,7 @@ class Daemon:
         self._router.handle(Storage(is_full=True), _now())
         for link in self._links.values():
             link.reset()
+            link.set_state(link.state)
         responders, self._responders = self._responders, {}
         for respond in responders.values():
             respond(_no_room())
@@ -222,8 +225,14 @@ class Daemon:
         except Exception as error:
             # A router whose state is in doubt must stop. Its store is sound, and restarts it.
             self.stop(error)
-        if not isinstance(event, Heard):
-            self._plan_flush()
+        self._plan_flush()
+
+    def _hear(self, link_id: str, session: int) -> None:
+        """Hellos are most of an idle router's work, and call for no turn."""
+        link = self._router.neighbors.links[link_id]
+        if link.session == session:
+            link.heard_at, link.overdue = time.monotonic(), False
+        self._monitor.note_hello(link_id, session)
 
     def _plan_flush(self) -> None:
         if not self._flush_planned:

@@ -8,13 +8,17 @@ import threading
 import time
 from collections.abc import Callable
 
+from routerd.model.settings import Settings
+
 PATIENCE_SECONDS = 10
 """A loop that has not turned for this long is stuck, and its links should fail."""
 
 
 class Standby:
-    def __init__(self, hello_seconds: float, say_hellos: Callable[[], None]) -> None:
-        self._hello_seconds = hello_seconds
+    def __init__(self, settings: Settings, say_hellos: Callable[[], None]) -> None:
+        self._hello_seconds = settings.hello_seconds
+        # Past two intervals the thread wakes for every other hello, and not for each.
+        self._grace = (2.05 if settings.dead_hellos > 2 else 1.5) * settings.hello_seconds
         self._say_hellos = say_hellos
         self._loop_spoke_at = time.monotonic()
         self._stopped = threading.Event()
@@ -31,7 +35,7 @@ class Standby:
         self._loop_spoke_at = time.monotonic()
 
     def _stand_by(self) -> None:
-        grace = wait = 1.9 * self._hello_seconds
+        grace = wait = self._grace
         while not self._stopped.wait(wait):
             silence = time.monotonic() - self._loop_spoke_at
             if grace <= silence < grace + PATIENCE_SECONDS:

@@ -155,13 +155,14 @@ class Observer:
         failed_since = math.inf if whole else time.time() if timeout else 0
         deadline = time.monotonic() + timeout
         while True:
-            began = time.monotonic()
+            began = time.thread_time()
             rests, survey = self.look(failed_since, whole=whole)
             progress(survey.summary())
             if rests or time.monotonic() >= deadline:
                 return rests, survey
-            # Looking takes the routers' CPU too, so at least half the time is left to them.
-            time.sleep(min(max(LEAST_PAUSE_SECONDS, time.monotonic() - began), LOOK_SECONDS))
+            # A look costs the routers a few times the CPU that it takes here. Most is left to them.
+            pause = max(LEAST_PAUSE_SECONDS, 8 * (time.thread_time() - began))
+            time.sleep(min(pause, LOOK_SECONDS))
             self._await_idle(survey.busy, min(deadline, time.monotonic() + LOOK_SECONDS))
 
     def _await_idle(self, names: Iterable[str], until: float) -> None:

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Coroutine
-from itertools import count
 from typing import Any, Self
 
 from routerd.client.methods import ClientMethods
@@ -27,7 +26,7 @@ class Client(ClientMethods[Coroutine[Any, Any, Any]]):
         self._connecting = asyncio.Lock()
         self._writer: asyncio.StreamWriter | None = None
         self._reading: asyncio.Task[None] | None = None
-        self._msgids = count(1)
+        self._msgids = rpc.msgids()
         self._waiting: dict[int, asyncio.Future[Any]] = {}
         self._events: asyncio.Queue[dict[str, Any] | UnreachableError] = asyncio.Queue()
 
@@ -77,7 +76,7 @@ class Client(ClientMethods[Coroutine[Any, Any, Any]]):
         raise event
 
     async def _exchange(self, method: str, params: dict[str, Any]) -> Any:
-        msgid = next(self._msgids) % 2**32
+        msgid = next(self._msgids)
         request = rpc.encode_request(msgid, method, params)
         answer = self._waiting[msgid] = asyncio.get_running_loop().create_future()
         try:

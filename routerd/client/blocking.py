@@ -4,7 +4,6 @@ import socket
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count
 from typing import Any, Self
 
 from routerd.client.methods import ClientMethods
@@ -28,7 +27,7 @@ class BlockingClient(ClientMethods[Any]):
         self._tls = context_of(tls)
         self._socket: socket.socket | None = None
         self._decoder = rpc.ResponseDecoder()
-        self._msgids = count(1)
+        self._msgids = rpc.msgids()
         self._outcomes: dict[int, Any] = {}
         self._events: deque[dict[str, Any]] = deque()
 
@@ -65,7 +64,7 @@ class BlockingClient(ClientMethods[Any]):
     def send(self, method: str, /, **params: Any) -> int:
         """Sends a request without waiting. Pass the number that it returns to `result`."""
         self.connect()
-        msgid = next(self._msgids) % 2**32
+        msgid = next(self._msgids)
         request = rpc.encode_request(msgid, method, params)
         with self._guarded():
             self._connected().sendall(request)

@@ -1,6 +1,7 @@
 """Reads requests from a client that is not trusted: one at a time, and each within limits."""
 
 from collections.abc import Sized
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import msgpack
@@ -18,6 +19,7 @@ MAX_VALUES = 10_000
 
 C = TypeVar("C", bound=Sized)
 
+_MAX_EXACT_FLOAT = 2**53
 _NOT_A_FRAME = "expected a MessagePack-RPC frame: [0, msgid, method, [map]]"
 _TOO_MUCH = f"at most {MAX_VALUES} values, in UTF-8 and with text for keys"
 
@@ -62,7 +64,7 @@ class RequestDecoder:
                     problem = _invalid("params", f"at most {MAX_DEPTH} levels of nesting")
                     return Request(msgid, len(whole), problem)
                 return Request(msgid, len(whole), _call_of(method, arguments))
-            case [2, str(), list()]:
+            case [2, str() | bytes(), list()]:
                 return Request(0, len(whole), None)
         raise PeerError(_NOT_A_FRAME)
 
@@ -91,14 +93,30 @@ def _invalid(field: str, expected: str) -> RequestError:
 
 def _call_of(method: Any, arguments: Any) -> tuple[str, dict[str, Any]] | RequestError:
     """The one map may be left out where it would be empty."""
-    if not isinstance(method, str):
+    if not isinstance(method := _as_meant(method), str):
         return _invalid("method", "text")
     match arguments:
-        case None | [] | [None]:
+        case None | [] | [None | []]:  # Lua and PHP cannot tell an empty map from an empty array.
             return method, {}
         case [dict(params)]:
-            return method, params
+            return method, _as_meant(params)
     return _invalid("params", "an array that holds one map")
+
+
+def _as_meant(value: Any) -> Any:
+    """Undoes what other languages' libraries do: some send text as binary, and JavaScript's send
+    an integer of more than 32 bits, such as a bandwidth of 5G, as a float."""
+    kind = type(value)
+    if kind is dict:
+        return {_as_meant(key): _as_meant(inner) for key, inner in value.items()}
+    if kind is list:
+        return list(map(_as_meant, value))
+    if kind is float and value.is_integer() and abs(value) <= _MAX_EXACT_FLOAT:
+        return int(value)
+    if kind is bytes:
+        with suppress(UnicodeDecodeError):
+            return value.decode()
+    return value
 
 
 def _is_too_deep(frame: list[Any]) -> bool:

@@ -2,6 +2,7 @@
 
 import hmac
 from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import msgpack
@@ -12,6 +13,11 @@ from routerd.wire.framing import UNPACK_ERRORS, Framer
 REQUEST, RESPONSE, NOTIFICATION = 0, 1, 2
 MAX_REQUEST_BYTES = 2**20
 MAX_RESPONSE_BYTES = 2**30
+
+
+def msgids() -> Iterator[int]:
+    """They have 32 bits. 0 is left out, since under it a router says why it hangs up."""
+    return (1 + number % (2**32 - 1) for number in count())
 
 
 def encode_request(msgid: int, method: str, params: dict[str, Any]) -> bytes:

@@ -114,7 +114,7 @@ def test_events(client):
         [0, 1, 5, [{}]],
         [0, 1, "get", ["id"]],
         [0, 1, "get", {"id": "x"}],
-        [0, 1, "get", [{b"id": "x"}]],
+        [0, 1, "get", [{b"\xff": "x"}]],
         [0, 1, "reserve", [{"destination": ["B"], "bandwidth": 2**64 - 1, "duration": -1}]],
         [0, 1, "subscribe", [{"types": 3}]],
     ],

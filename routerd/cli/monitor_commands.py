@@ -1,6 +1,5 @@
 """The commands for looking inside a lab: its metrics, its logs, and the messages on a link."""
 
-import select
 import shutil
 import sys
 import textwrap
@@ -25,6 +24,7 @@ from routerd.cli.common import (
     show,
     warn,
 )
+from routerd.cli.pipes import reader_has_gone
 from routerd.model.errors import InputError, UnreachableError
 from routerd.model.instants import local_time
 
@@ -100,7 +100,7 @@ def logs(
             for line in batch:
                 print(dumps(line._asdict()) if invocation.json else _safe(as_text(line)))
             sys.stdout.flush()
-            if _reader_has_gone():
+            if reader_has_gone():
                 break
 
 
@@ -162,7 +162,7 @@ def _names(flags: list[str] | None) -> list[str]:
 
 def _events(client: "BlockingClient", router: str) -> Iterator[Json]:
     try:
-        while not _reader_has_gone():
+        while not reader_has_gone():
             yield from client.events(timeout=0.5)
     except UnreachableError:
         raise UnreachableError(f"{router} has stopped, and the capture with it") from None
@@ -182,10 +182,3 @@ def _captured(event: Json, verbose: bool) -> str:
 def _safe(line: str) -> str:
     """No text of a router's may steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
-
-
-def _reader_has_gone() -> bool:
-    """On a quiet lab no write would reveal it."""
-    hang_up = select.poll()
-    hang_up.register(sys.stdout, select.POLLERR | select.POLLHUP)
-    return bool(hang_up.poll(0))

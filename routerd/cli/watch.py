@@ -1,7 +1,6 @@
 """`routerd watch`: a live view on a terminal, and one line for each event anywhere else."""
 
 import json
-import select
 import sys
 import time
 from collections import Counter, deque
@@ -14,6 +13,7 @@ from rich.text import Text
 
 from routerd.cli import text
 from routerd.cli.common import Json
+from routerd.cli.pipes import reader_has_gone
 from routerd.lab.events import EventStream
 from routerd.lab.lab import Lab
 from routerd.model.units import format_bandwidth, format_duration
@@ -48,10 +48,7 @@ def follow(lab: Lab, *, as_json: bool) -> None:
 
 
 def _each(stream: EventStream) -> Iterator[Json]:
-    """Until the output's reader has gone, which on a quiet lab no write would reveal."""
-    hang_up = select.poll()
-    hang_up.register(sys.stdout, select.POLLERR | select.POLLHUP)
-    while not hang_up.poll(0):
+    while not reader_has_gone():
         yield from stream.poll(timeout=0.5)
 
 

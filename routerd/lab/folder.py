@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from routerd.daemon.system import sync
 from routerd.model.errors import InputError, UnreachableError
 
 MANIFEST_VERSION = 1
@@ -39,7 +40,7 @@ def write_atomically(path: Path, text: str, mode: int = 0o644) -> None:
     with open(draft, "w", encoding="utf-8", opener=lambda p, f: os.open(p, f, mode)) as file:
         file.write(text)
         file.flush()
-        os.fsync(file.fileno())
+        sync(file.fileno())
     draft.replace(path)
 
 

@@ -27,6 +27,7 @@ from routerd.model.config import DaemonConfig, HostPort, LinkConfig
 from routerd.model.errors import InputError, RequestError, StoreError
 from routerd.router import Router
 from routerd.runtime.io import Call, Input, Now, Output, Received, Spent, Storage
+from routerd.wire.messages import RoutingMessage
 
 SHUTDOWN_SECONDS = 2
 READING_METHODS = (
@@ -40,6 +41,12 @@ log = logging.getLogger("routerd")
 
 def _now() -> Now:
     return Now(time.monotonic(), time.time())
+
+
+def _may_write(event: Input) -> bool:
+    if isinstance(event, Received):
+        return not all(isinstance(message, RoutingMessage) for message in event.messages)
+    return isinstance(event, Call)
 
 
 def _no_room() -> RequestError:
@@ -68,7 +75,7 @@ class Daemon:
         self._tickets = count()
         self._responders: dict[int, Respond] = {}
         self._faulted_at = 0.0
-        self._flush_planned = False
+        self._flush_planned = self._has_looked_ahead = False
         self._timer: asyncio.TimerHandle | None = None
         self._due = math.inf
         self._stopping = False
@@ -216,7 +223,8 @@ class Daemon:
     def _feed(self, event: Input) -> None:
         if self._stopping:
             return
-        if not self._flush_planned and isinstance(event, Call | Received):
+        if not self._has_looked_ahead and _may_write(event):
+            self._has_looked_ahead = True
             self._disk.look_ahead()
             self._watch_disk()
         try:
@@ -241,7 +249,7 @@ class Daemon:
 
     def _flush(self) -> None:
         """Once for each turn of the loop, so that all of a turn's inputs share one commit."""
-        self._flush_planned = False
+        self._flush_planned = self._has_looked_ahead = False
         if self._stopping:
             return
         try:

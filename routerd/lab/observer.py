@@ -17,7 +17,7 @@ from routerd.model.units import plural
 
 Json = dict[str, Any]
 
-LEAST_PAUSE_SECONDS = 0.01
+LEAST_PAUSE_SECONDS = 0.005
 BUSY_PAUSE_SECONDS = 0.02
 LOOK_SECONDS = 1
 """However busy a lab is, it is looked at this often, to report progress."""
@@ -155,15 +155,15 @@ class Observer:
         failed_since = math.inf if whole else time.time() if timeout else 0
         deadline = time.monotonic() + timeout
         while True:
-            began = time.thread_time()
+            began, cpu = time.monotonic(), time.thread_time()
             rests, survey = self.look(failed_since, whole=whole)
             progress(survey.summary())
             if rests or time.monotonic() >= deadline:
                 return rests, survey
             # A look costs the routers a few times the CPU that it takes here. Most is left to them.
-            pause = max(LEAST_PAUSE_SECONDS, 8 * (time.thread_time() - began))
-            time.sleep(min(pause, LOOK_SECONDS))
+            due = began + min(8 * (time.thread_time() - cpu), LOOK_SECONDS)
             self._await_idle(survey.busy, min(deadline, time.monotonic() + LOOK_SECONDS))
+            time.sleep(max(due - time.monotonic(), LEAST_PAUSE_SECONDS))
 
     def _await_idle(self, names: Iterable[str], until: float) -> None:
         """One busy router is proof enough that the lab is not at rest, and far cheaper to ask."""

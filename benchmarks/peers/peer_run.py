@@ -80,7 +80,7 @@ def run_peer(peer: Peer, network: Network) -> Iterator[tuple[str, float]]:
             began = time.monotonic()
             wiring.cut(silent=silent)
             settle(without=network.cut)
-            yield measure, routes.last_change() - began
+            yield measure, max(routes.last_change() - began, 0)
             if silent:
                 wiring.mend()
                 settle()

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from routerd.cli import text
+from routerd.cli import booking_text, route_text
+from routerd.cli.booking_flags import BookingId
 from routerd.cli.common import JsonFlag, LabFlag, invocation, new_app, open_lab, show, warn
 from routerd.model.errors import InputError
 
@@ -42,16 +43,16 @@ def bookings(
         # Whatever the terminal's encoding, since this is meant for a file.
         typer.echo(as_csv(found, int(time.time())).encode(), nl=False)
     elif is_list:
-        show(found, text.bookings)
+        show(found, booking_text.bookings)
     else:
-        show(found[0], text.booking_with_history)
+        show(found[0], booking_text.booking_with_history)
     if is_list and source is None and (stopped := target.stopped_routers()):
         warn(f"the bookings of routers that are not running are left out: {', '.join(stopped)}")
 
 
 @app.command()
 def cancel(
-    booking_id: Annotated[str, typer.Argument(metavar="ID", help="The id, or its start.")],
+    booking_id: BookingId,
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
@@ -67,7 +68,7 @@ def availability(
     json: JsonFlag = False,
 ) -> None:
     """Show the most that one booking from SRC to DST could have, from now on."""
-    show(open_lab().availability(source, destination), text.availability)
+    show(open_lab().availability(source, destination), route_text.availability)
 
 
 @app.command()
@@ -79,4 +80,7 @@ def routes(
 ) -> None:
     """Show a router's tables: SSM's widest paths over time, and the paths that DMR keeps."""
     result = open_lab().routes(router, destination)
-    show(result, lambda _: text.routes(result if destination is None else {destination: result}))
+    show(
+        result,
+        lambda _: route_text.routes(result if destination is None else {destination: result}),
+    )

@@ -25,7 +25,7 @@ from routerd.cli.lab_commands import progress_line
 from routerd.cli.topology_flags import open_topology
 from routerd.model.dates import DateOrder
 from routerd.model.errors import InputError
-from routerd.model.instants import format_instant, format_utc, local_time, parse_instant
+from routerd.model.instants import local_time, parse_instant
 from routerd.model.units import format_bandwidth, plural
 
 if TYPE_CHECKING:
@@ -105,21 +105,21 @@ def reserve_file(name: str, flags: Json, options: Options) -> NoReturn:
     defaults = {key: value for key, value in flags.items() if value is not None}
     with ExitStack() as stack:
         if options.sim is None:
-            network, set_stage = venues.of_lab(open_lab(), stack)
+            vocabulary, set_stage = venues.of_lab(open_lab(), stack)
         else:
-            network, set_stage = venues.of_topology(
+            vocabulary, set_stage = venues.of_topology(
                 open_topology(options.sim), options.seed or 0, now
             )
-        decimal, metrics = _MARKS.get(options.decimal or ""), tuple(network.settings.metrics)
+        decimal, metrics = _MARKS.get(options.decimal or ""), tuple(vocabulary.settings.metrics)
         file = read_bookings(path, options.encoding, decimal, metrics)
-        rows = RowChecker(network, now, defaults, options.scale or 1, order).rows(file)
+        rows = RowChecker(vocabulary, now, defaults, options.scale or 1, order).rows(file)
         for note in file.notes:
             warn(f"{path}: {note}")
         batch = Batch(
             options.batch or path.name,
             rows,
             set_stage(),
-            network.addresses,
+            vocabulary.addresses,
             not options.edited_as_new,
         )
         outcomes, is_whole = _follow(batch, len(rows))
@@ -188,7 +188,4 @@ def _cells(row: Json, is_named: bool) -> list[object]:
 def _reason(row: Json) -> str:
     if not (error := row["error"]):
         return f"booking {row['booking']['id']} is {row['booking']['state']}"
-    message: str = error["message"]
-    if start := error.get("earliest_start") or error.get("possible_start"):
-        message = message.replace(format_utc(start), format_instant(start))
-    return f"{message} ({error['code']})"
+    return f"{text.in_local_time(error['message'], error)} ({error['code']})"

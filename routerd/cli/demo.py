@@ -6,7 +6,7 @@ from textwrap import indent
 
 import typer
 
-from routerd.cli import text
+from routerd.cli import booking_text, route_text, text
 from routerd.cli.common import Json, invocation
 from routerd.cli.lab_commands import verdict
 from routerd.lab.lab import Lab
@@ -43,7 +43,7 @@ def _story(lab: Lab) -> Json:
     cut = _cut(lab, near, far)
     _say(f"\n{near}'s table after:\n{_table(lab, near, first['destination'])}\n")
     moved = lab.get(first["id"])
-    _say(text.booking(moved))
+    _say(booking_text.booking(moved))
 
     _step("6. Check every table and calendar")
     check = lab.check()
@@ -55,7 +55,7 @@ def _book(lab: Lab, source: str, destination: str, bandwidth: str, duration: str
     began = time.monotonic()
     booking = lab.reserve(source, destination, bandwidth, duration, method="dar")
     took = text.elapsed(time.monotonic() - began)
-    _say(f"{text.booking(booking)}\n  on every hop's disk after {took}")
+    _say(f"{booking_text.booking(booking)}\n  on every hop's disk after {took}")
     lab.wait()
     return booking
 
@@ -85,7 +85,7 @@ def _cut(lab: Lab, near: str, far: str) -> Json:
 
 
 def _table(lab: Lab, router: str, destination: str) -> str:
-    return indent(text.routes({destination: lab.routes(router, destination)}), "  ")
+    return indent(route_text.routes({destination: lab.routes(router, destination)}), "  ")
 
 
 def _step(title: str) -> None:

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from routerd.cli.common import Json, JsonFlag, new_app, show, warn
+from routerd.cli.topology_flags import open_topology, reads_topology
 from routerd.model.errors import InputError
 
 app = new_app()
@@ -20,6 +21,7 @@ _REDRAW_SECONDS = 0.1
 
 
 @app.command()
+@reads_topology
 def experiment(
     name: Annotated[
         str | None, typer.Argument(metavar="[NAME]", help="Without one, list the experiments.")
@@ -45,7 +47,6 @@ def experiment(
     """Run one of the papers' experiments, and show it beside the published result."""
     from routerd.cli import experiment_text
     from routerd.experiments import catalog, report, runner
-    from routerd.formats.load import load_topology
 
     if name is None:
         known = catalog.EXPERIMENTS.values()
@@ -53,7 +54,7 @@ def experiment(
         show(listed, experiment_text.listing)
         return
     chosen = catalog.find(name)
-    own = None if topology is None else load_topology(topology)
+    own = None if topology is None else open_topology(topology)
     _prepare_folder(out)
     began = time.monotonic()
     with _progress_bar(name) as progress:

@@ -7,7 +7,7 @@ from routerd.experiments.frame import Measure
 from routerd.experiments.runner import Result, Row
 from routerd.model.units import plural
 
-_WIDTH = 100
+_WIDTH = 79
 
 
 def listing(experiments: list[Json]) -> str:

@@ -30,8 +30,6 @@ from routerd.model.instants import local_time
 
 if TYPE_CHECKING:
     from routerd.client.blocking import BlockingClient
-    from routerd.lab.directory import Directory
-    from routerd.lab.lab import Lab
 
 app = new_app()
 
@@ -48,7 +46,7 @@ def metrics(
     from routerd.lab.metrics import exposition
 
     running = open_lab()
-    directory, answers = _directory(running), {}
+    directory, answers = running.directory, {}
     names = list(directory.addresses) if router is None else [directory.router(router)]
     for name in names:
         with suppress(UnreachableError), running.blocking_client(name, timeout=5) as client:
@@ -98,7 +96,7 @@ def logs(
             return
         for batch in chain([past], merged.follow() if follow else ()):
             for line in batch:
-                print(dumps(line._asdict()) if invocation.json else _safe(as_text(line)))
+                print(dumps(line._asdict()) if invocation.json else _printable(as_text(line)))
             sys.stdout.flush()
             if reader_has_gone():
                 break
@@ -131,7 +129,7 @@ def capture(
     if types and everything:
         raise InputError("--all and --type exclude each other")
     running = open_lab()
-    directory, stopped = _directory(running), running.stopped_routers()
+    directory, stopped = running.directory, running.stopped_routers()
     link = directory.link(a, b)
     ends = link["endpoints"] if b is None else [directory.router(a), directory.router(b)]
     if not (router := next((name for name in ends if name not in stopped), None)):
@@ -141,19 +139,9 @@ def capture(
         warn(f"listening to link {link['id']} at {router}; Ctrl-C ends it")
         seen = 0
         for event in _events(client, router):
-            print(
-                dumps(event) if invocation.json else _captured(event, verbose),
-                flush=True,
-            )
+            print(dumps(event) if invocation.json else _captured(event, verbose), flush=True)
             if (seen := seen + (event["type"] == "message")) == count:
                 break
-
-
-def _directory(lab: "Lab") -> "Directory":
-    from routerd.lab.directory import Directory
-
-    status = lab.status()
-    return Directory({"routers": status["routers"], "topology": status})
 
 
 def _names(flags: list[str] | None) -> list[str]:
@@ -171,7 +159,7 @@ def _events(client: "BlockingClient", router: str) -> Iterator[Json]:
 def _captured(event: Json, verbose: bool) -> str:
     first, *entries = capture_text.summary(event, verbose=verbose)
     lines = [f"{capture_text.headline(event)}  {first}".rstrip(), *(f"    {e}" for e in entries)]
-    lines = list(map(_safe, lines))
+    lines = list(map(_printable, lines))
     if sys.stdout.isatty():
         width = shutil.get_terminal_size().columns
         wrap = textwrap.TextWrapper(width, subsequent_indent=" " * 6, break_on_hyphens=False)
@@ -179,6 +167,6 @@ def _captured(event: Json, verbose: bool) -> str:
     return "\n".join(lines)
 
 
-def _safe(line: str) -> str:
+def _printable(line: str) -> str:
     """No text of a router's may steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from routerd.cli import text
+from routerd.cli import booking_text, text
 from routerd.model.metrics import format_value, format_values
 from routerd.model.units import format_bandwidth, format_duration, plural
 
@@ -115,10 +115,7 @@ class Narrator:
         for segment in booking["segments"]:
             if segment["end"] > now:
                 span = " to ".join(self._timing.words(segment[key]) for key in ("start", "end"))
-                is_split = segment["bandwidth"] != booking["bandwidth"]
-                share = f"{format_bandwidth(segment['bandwidth'])} on " * is_split
-                sums = format_values(text.telling(segment["metrics"], booking["limits"]))
-                way = f"{share}{text.path_of(segment)}{text.via(segment)}"
+                way, sums = booking_text.way_of(segment, booking)
                 yield wrapped(f"{span}: {way} ({sums})", MARGIN + 2, 4)
 
     def _span(self, seconds: int) -> str:

@@ -49,8 +49,6 @@ def traffic(
     json: JsonFlag = False,
 ) -> None:
     """Send paced UDP packets through a booking; report delay, loss and outages."""
-    from routerd.lab.traffic import send_traffic
-
     seconds = parse_flag("--duration", duration, parse_duration) or 0
     bits = parse_flag("--rate", rate, parse_bandwidth)
     running, interrupts, table = open_lab(), [], _Seconds()
@@ -62,8 +60,7 @@ def traffic(
 
     signal.signal(signal.SIGINT, interrupt)
     try:
-        report = send_traffic(
-            running,
+        report = running.traffic(
             booking,
             duration=seconds,
             rate=bits,

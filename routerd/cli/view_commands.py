@@ -7,6 +7,7 @@ import typer
 
 from routerd.cli import text
 from routerd.cli.common import Json, JsonFlag, LabFlag, invocation, new_app, open_lab, show, warn
+from routerd.cli.topology_flags import open_topology, reads_topology
 from routerd.model.errors import InputError
 from routerd.model.instants import local_time
 from routerd.model.units import format_bandwidth
@@ -28,6 +29,7 @@ def web(lab: LabFlag = None, json: JsonFlag = False) -> None:
 
 
 @app.command()
+@reads_topology
 def draw(
     subjects: Annotated[
         list[str] | None,
@@ -56,10 +58,9 @@ def draw(
 def _picture(subjects: list[str]) -> str:
     from routerd.drawing.sketch import sketch
     from routerd.drawing.svg import Route, svg_text
-    from routerd.formats.load import load_topology
 
     if len(subjects) == 1 and not _may_be_booking(subjects[0]):
-        network = load_topology(subjects[0])
+        network = open_topology(subjects[0])
         return svg_text(sketch(network.describe()), network.name)
     target = open_lab()
     status = target.status()

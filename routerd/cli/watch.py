@@ -118,7 +118,10 @@ class View:
 
     def _booking_lines(self, room: int) -> list[Text]:
         now = time.time()
-        ordered = sorted(self._bookings.values(), key=lambda b: (_ORDER[b["state"]], b["start"]))
+        # Only its source knows how a booking stands.
+        routers = self._status["routers"]
+        known = (b for b in self._bookings.values() if routers[b["source"]]["running"])
+        ordered = sorted(known, key=lambda b: (_ORDER[b["state"]], b["start"]))
         lines = [_heading("Bookings", f"{min(room, len(ordered))} of {len(ordered)} shown")]
         for booking in ordered[:room]:
             ahead = [segment for segment in booking["segments"] if segment["end"] > now]

@@ -29,7 +29,7 @@ class Connection:
         self._folder = folder
         self.runner = runner
         self.token = folder.token()
-        self.directory = Directory(self._manifest)
+        self.directory = Directory.of_manifest(self._manifest)
         self.observer = Observer(
             self.directory.addresses, self.directory.links, self.token, lambda: runner.is_running
         )

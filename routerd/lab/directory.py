@@ -9,9 +9,13 @@ Json = dict[str, Any]
 
 
 class Directory:
-    def __init__(self, manifest: Json) -> None:
-        self.addresses: dict[str, Json] = manifest["routers"]
-        self.links: list[Json] = manifest["topology"]["links"]
+    def __init__(self, addresses: dict[str, Json], links: list[Json]) -> None:
+        self.addresses = addresses
+        self.links = links
+
+    @staticmethod
+    def of_manifest(manifest: Json) -> "Directory":
+        return Directory(manifest["routers"], manifest["topology"]["links"])
 
     def router(self, name: str) -> str:
         name = unicodedata.normalize("NFC", name)

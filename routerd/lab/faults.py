@@ -7,12 +7,11 @@ from typing import Any
 
 from routerd.client.blocking import BlockingClient
 from routerd.lab.connection import TIMEOUT_SECONDS, Connection
-from routerd.lab.observer import STATUS_SECONDS, Survey
+from routerd.lab.effects import effect_of, unmeasured
+from routerd.lab.observer import STATUS_SECONDS
 from routerd.model.errors import InputError, RequestError, UnreachableError
 
 Json = dict[str, Any]
-
-_REPAIRS = "moved", "rescheduled", "broken", "preempted", "restored", "reweighed"
 
 
 def cut_link(lab: Connection, link: Json, state: str, *, wait: bool) -> Json:
@@ -70,20 +69,7 @@ def _measure(lab: Connection, change: Callable[[], None], wait: bool) -> Json:
     before, began = lab.observer.survey(), time.time()
     change()
     if not wait:
-        return {"converged": False, "time": began, "seconds": None, "messages": None}
+        return unmeasured(began)
     rested, after = lab.observer.await_rest(TIMEOUT_SECONDS)
     outcome = {"converged": rested, "time": began, "obstacles": [] if rested else after.obstacles()}
-    return outcome | effect_of(before, after, began)
-
-
-def effect_of(before: Survey, after: Survey, began: float) -> Json:
-    """What a change made at the wall time `began` has cost, from the routers' own stamps."""
-    totals = dict.fromkeys(("messages", *_REPAIRS), 0)
-    for name, status in after.statuses.items():
-        earlier = before.statuses.get(name)
-        for sign, counted in ((1, status), (-1, earlier)):
-            if counted and counted["pid"] == status["pid"]:
-                for key, count in ({"messages": counted["messages"]} | counted["repairs"]).items():
-                    totals[key] += sign * count
-    last_change = max((status["changed_at"] for status in after.statuses.values()), default=0)
-    return {"seconds": round(max(last_change - began, 0), 6), **totals}
+    return outcome | effect_of(before.statuses, after.statuses, began)

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from routerd.client.blocking import BlockingClient
+from routerd.client.typed import call_in_time, in_numbers
 from routerd.lab import faults
 from routerd.lab.connection import TIMEOUT_SECONDS, Connection
+from routerd.lab.directory import Directory
 from routerd.lab.docker.containers import Containers
 from routerd.lab.events import EventStream
 from routerd.lab.folder import LabFolder, already_running, default_home
@@ -19,6 +22,7 @@ from routerd.model.errors import InputError, RequestError, UnreachableError
 
 if TYPE_CHECKING:
     from routerd.client.asynchronous import Client
+    from routerd.formats.load import Source
     from routerd.model.topology import Topology
 
 Json = dict[str, Any]
@@ -33,7 +37,7 @@ class Lab:
 
     def __init__(
         self,
-        topology: "Topology | Location | None" = None,
+        topology: "Topology | Source | None" = None,
         *,
         name: str | None = None,
         fresh: bool = False,
@@ -51,14 +55,13 @@ class Lab:
         if name is not None and not name.strip():
             raise InputError("--lab: a lab's name cannot be empty")
         self._home = root = Path(home).absolute() if home else default_home()
-        if isinstance(topology, str | os.PathLike):
-            from routerd.formats.load import load_topology
-
-            topology = load_topology(topology)
         if topology is None:
             self._folder = find_lab(name, root)
             self.name: str = name or self._folder.manifest()["name"]
         else:
+            from routerd.formats.load import load_topology
+
+            topology = load_topology(topology)
             self.name = name or topology.name
             self._folder = LabFolder.named(self.name, root)
         self._topology = topology
@@ -120,6 +123,10 @@ class Lab:
     def folder(self) -> LabFolder:
         return self._folder
 
+    @property
+    def directory(self) -> Directory:
+        return self._run.directory
+
     def status(self) -> Json:
         return self._run.status(*self._run.observer.await_rest(timeout=0))
 
@@ -144,12 +151,10 @@ class Lab:
         duration: int | str,
         **options: Any,
     ) -> Json:
-        """As `Client.reserve`, from `source`."""
-        destination = self._run.directory.router(destination)
-        self._check_avoided(options)
-        return dict(
-            self._run.at(source, lambda c: c.reserve(destination, bandwidth, duration, **options))
-        )
+        """As `Client.reserve`, from `source`. An instant may be text too, such as `"+2h"`."""
+        far = self.directory.router(destination)
+        fields = {"destination": far, "bandwidth": bandwidth, "duration": duration}
+        return self._request(source, "reserve", fields | options)
 
     def commit(self, booking_id: str) -> Json:
         booking = self.get(booking_id)
@@ -158,8 +163,7 @@ class Lab:
     def modify(self, booking_id: str, **changes: Any) -> Json:
         """As `Client.modify`, at the booking's source."""
         booking = self.get(booking_id)
-        self._check_avoided(changes)
-        return dict(self._run.at(booking["source"], lambda c: c.modify(booking["id"], **changes)))
+        return self._request(booking["source"], "modify", changes | {"id": booking["id"]})
 
     def bookings(self, *, source: str | None = None, state: str | None = None) -> list[Json]:
         """Those of every running router, by start."""
@@ -188,25 +192,31 @@ class Lab:
         return dict(self._run.at(booking["source"], lambda client: client.cancel(booking["id"])))
 
     def availability(self, source: str, destination: str) -> list[Json]:
-        far = self._run.directory.router(destination)
+        far = self.directory.router(destination)
         return list(self._run.at(source, lambda client: client.availability(far)))
 
     def trace(
         self, source: str, destination: str, *, booking: str | None = None, **options: Any
     ) -> Json:
         """As `Client.trace`, from `source`. The start of a booking's id will do."""
-        far = self._run.directory.router(destination)
+        far = self.directory.router(destination)
         options["booking"] = None if booking is None else self.get(booking)["id"]
         return dict(self._run.at(source, lambda client: client.trace(far, **options)))
 
+    def traffic(self, booking_id: str, **options: Any) -> Json:
+        """Sends paced packets through a booking. The options are those of `send_traffic`."""
+        from routerd.lab.traffic import send_traffic
+
+        return send_traffic(self, booking_id, **options)
+
     def routes(self, router: str, destination: str | None = None) -> Json:
-        far = None if destination is None else self._run.directory.router(destination)
+        far = None if destination is None else self.directory.router(destination)
         return dict(self._run.at(router, lambda client: client.routes(far)))
 
     def routes_to(self, destination: str) -> dict[str, Json]:
         """Every other running router's tables for one destination."""
-        far = self._run.directory.router(destination)
-        others = [name for name in self._run.directory.addresses if name != far]
+        far = self.directory.router(destination)
+        others = [name for name in self.directory.addresses if name != far]
         return self._run.observer.ask_all("routes", STATUS_SECONDS, others, destination=far)
 
     def link_down(
@@ -217,10 +227,10 @@ class Lab:
         A `silent` cut tells neither router, so that hellos must find it out.
         """
         state = "silent" if silent else "down"
-        return faults.cut_link(self._run, self._run.directory.link(a, b), state, wait=wait)
+        return faults.cut_link(self._run, self.directory.link(a, b), state, wait=wait)
 
     def link_up(self, a: str, b: str | None = None, *, wait: bool = True) -> Json:
-        return faults.cut_link(self._run, self._run.directory.link(a, b), "up", wait=wait)
+        return faults.cut_link(self._run, self.directory.link(a, b), "up", wait=wait)
 
     def link_set(
         self,
@@ -242,7 +252,7 @@ class Lab:
             "cost": cost,
             "loss": units.parse_loss(loss) if isinstance(loss, str) else loss,
         }
-        return faults.set_link(self._run, self._run.directory.link(a, b), values, wait=wait)
+        return faults.set_link(self._run, self.directory.link(a, b), values, wait=wait)
 
     def link_drain(
         self,
@@ -256,7 +266,7 @@ class Lab:
     ) -> Json:
         """Keeps bookings off a link from `start` to `end`, in Unix seconds, or undoes that."""
         span = {"start": start, "end": end, "undo": undo}
-        return faults.drain_link(self._run, self._run.directory.link(a, b), span, wait=wait)
+        return faults.drain_link(self._run, self.directory.link(a, b), span, wait=wait)
 
     def node_kill(self, router: str, *, wait: bool = True) -> Json:
         """SIGKILL."""
@@ -282,9 +292,14 @@ class Lab:
         self._connection = self._connection or Connection(self.name, self._folder, self._routers)
         return self._connection
 
-    def _check_avoided(self, fields: Json) -> None:
+    def _request(self, source: str, method: str, fields: Json) -> Json:
         if isinstance(avoid := fields.get("avoid"), list | tuple):
-            fields["avoid"] = list(map(self._run.directory.router_or_link, avoid))
+            fields["avoid"] = list(map(self.directory.router_or_link, avoid))
+
+        def ask(client: BlockingClient) -> Json:
+            return call_in_time(partial(client.call, method), partial(in_numbers, fields))
+
+        return dict(self._run.at(source, ask))
 
     def _make_way(self) -> None:
         """Processes and containers keep their bookings in different places."""

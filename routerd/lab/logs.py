@@ -111,7 +111,7 @@ class Logs(ExitStack):
             ask_docker("docker compose logs", "read the logs of")
         if "routers" not in self._manifest:
             raise UnreachableError("the lab's routers have not started, so they have no logs")
-        directory = Directory(self._manifest)
+        directory = Directory.of_manifest(self._manifest)
         self.routers = list(dict.fromkeys(map(directory.router, routers or directory.addresses)))
         self._logs: list[_FileLog | _ContainerLog] = []
 

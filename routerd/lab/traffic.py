@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from routerd.client.blocking import BlockingClient
 from routerd.forwarding.tally import Tally
+from routerd.lab.clients import KeptClients
 from routerd.model.errors import RequestError, UnreachableError
 from routerd.model.units import parse_bandwidth, parse_duration
 
@@ -59,19 +60,11 @@ def send_traffic(
     }
 
 
-class _Run(ExitStack):
+class _Run(KeptClients):
     def __init__(self, lab: "Lab") -> None:
-        super().__init__()
+        super().__init__(partial(lab.blocking_client, timeout=ANSWER_SECONDS))
         self.tallies: dict[int, Tally] = {}
         self.unanswered: set[str] = set()
-        self._lab = lab
-        self._clients: dict[str, BlockingClient] = {}
-
-    def client(self, router: str) -> BlockingClient:
-        if router not in self._clients:
-            self._clients[router] = self._lab.blocking_client(router, timeout=ANSWER_SECONDS)
-            self.callback(self._clients[router].close)
-        return self._clients[router]
 
     def begin(self, source: str, destination: str, wanted: Json) -> None:
         try:

@@ -1,22 +1,14 @@
-"""A request as a file spells it, and the checks that a router would make of it, made beforehand."""
+"""A request as a file spells it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from routerd.booking.validation import check_limits, check_request
-from routerd.daemon.plugins import load_plugins
-from routerd.lab.directory import Directory
 from routerd.model import requests, units
-from routerd.model.errors import InputError, RequestError
 from routerd.model.fields import Bandwidth, MisplacedError, Name, Weight
-from routerd.model.settings import Limits, Settings
-from routerd.model.topology import Topology
-from routerd.runtime.io import Now
-from routerd.runtime.runtime import Runtime
+from routerd.model.settings import Limits
 
 Json = dict[str, Any]
 
@@ -78,47 +70,3 @@ class Ask(Changes):
     key: Name | None = None
     hold: Duration | None = None
     dry_run: bool = False
-
-
-@contextmanager
-def blaming(*place: str | int) -> Iterator[None]:
-    """Turns an error into one that knows its place in a file."""
-    try:
-        yield
-    except MisplacedError as error:
-        raise MisplacedError((*place, *error.place), str(error)) from None
-    except InputError as error:
-        raise MisplacedError(place, str(error).removeprefix("avoid: ")) from None
-    except RequestError as error:
-        field, _, problem = error.message.partition(": ")
-        raise MisplacedError((*place, *field.split(".", 1)), problem) from None
-
-
-class Network(Directory):
-    """What a file may name: the routers, links, metrics and methods of one network."""
-
-    def __init__(self, routers: list[str], links: list[Json], settings: Settings) -> None:
-        super().__init__({"routers": {name: {} for name in routers}, "topology": {"links": links}})
-        load_plugins()
-        self.settings = settings
-        self._runtime = Runtime("", settings, Now(0, 0), seed=0)
-
-    @classmethod
-    def of(cls, topology: Topology) -> Self:
-        return cls(list(topology.nodes), topology.describe()["links"], topology.router_settings())
-
-    def check_changes(self, changes: Changes) -> None:
-        for index, name in enumerate(changes.avoid):
-            with blaming("avoid", index):
-                self.router_or_link(name)
-        with blaming():
-            check_limits(changes.params().get("limits", {}), self._runtime)
-
-    def check_ask(self, ask: Ask) -> None:
-        for end in ("source", "destination"):
-            with blaming(end):
-                self.router(getattr(ask, end))
-        self.check_changes(ask)
-        self._runtime.name = ask.source
-        with blaming():
-            check_request(requests.parse_params(requests.Request, ask.params()), self._runtime)

@@ -9,15 +9,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from routerd.client.typed import in_zone
 from routerd.formats.decoding import read_file
 from routerd.formats.documents import Document
 from routerd.formats.load import load_demands
 from routerd.formats.tables import Column, NoHeaderError, Row, Table, key_of
 from routerd.formats.yaml_tree import YamlTree
-from routerd.model.dates import has_zone
 from routerd.model.errors import InputError, brief
 from routerd.model.fields import Place, format_place
-from routerd.model.instants import is_clock_time, is_relative
+from routerd.model.instants import is_clock_time
 
 Json = dict[str, Any]
 
@@ -118,7 +118,7 @@ def _from_table(
         _join_dates(fields)
         for column in fields.keys() & {"start", "end", "latest_start"}:
             heading = table.headings.get(column) or table.headings[f"{column}_date"]
-            fields[column] = _in_zone(fields[column], heading.unit)
+            fields[column] = in_zone(fields[column], _zone_in(heading.unit))
         for column in own.keys() & fields.keys():
             limit = f"{column.removeprefix('limits.')}={fields.pop(column)}"
             fields["limits"] = f"{fields.get('limits', '')};{limit}"
@@ -150,12 +150,10 @@ def _join_dates(fields: Json) -> None:
             fields[key] = f"{date} {fields.get(key, '')}".strip()
 
 
-def _in_zone(text: str, zone: str | None) -> str:
+def _zone_in(unit: str | None) -> str:
     """A heading such as `Start (UTC)` gives the zone; one such as `Start (local)` gives none."""
-    is_zone = zone and re.fullmatch(r"(?i:utc|gmt).*|[+-][0-9:]+|[A-Z]{3,4}|[A-Z][a-z]+/.+", zone)
-    if not is_zone or zone == "ISO" or is_relative(text) or has_zone(text):
-        return text
-    return f"{text}{'' if has_zone(f'{text} Z') else ' 00:00'} {zone}"
+    pattern = r"(?i:utc|gmt).*|[+-][0-9:]+|[A-Z]{3,4}|[A-Z][a-z]+/.+"
+    return unit if unit and unit != "ISO" and re.fullmatch(pattern, unit) else ""
 
 
 def _from_demands(text: str, file: BookingFile, encoding: str | None) -> Iterator[Entry]:

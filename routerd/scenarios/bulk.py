@@ -15,7 +15,7 @@ from routerd.model.booking import NEXT_STATES, State
 from routerd.model.errors import NotConvergedError, RequestError, UnreachableError
 from routerd.model.requests import Terms
 from routerd.scenarios.rows import Row, digest, is_now, refuse
-from routerd.scenarios.stage import Stage, call_in_time
+from routerd.scenarios.stage import Stage, request
 
 Json = dict[str, Any]
 
@@ -88,7 +88,7 @@ class Batch:
             with suppress(NotConvergedError):
                 stage.settle()
         try:
-            booking = call_in_time(
+            booking = request(
                 stage, cells.source, "reserve", lambda now: row.params(now) | {"key": key}
             )
         except RequestError as error:

@@ -10,7 +10,7 @@ from routerd.scenarios.asks import Changes
 from routerd.scenarios.expectations import Judge, Verdict
 from routerd.scenarios.loading import Scenario
 from routerd.scenarios.script import FAULTS, LinkFault, Step
-from routerd.scenarios.stage import Stage, call_in_time, still_open
+from routerd.scenarios.stage import Stage, request, still_open
 from routerd.scenarios.timing import Timing
 
 Json = dict[str, Any]
@@ -98,7 +98,7 @@ class Player:
         else:
             outcome.update(subject=(name := step.booking or ""), params=params.copy())
             source, params["id"] = (old := self._last_seen(name))["source"], old["id"]
-        outcome["booking"] = booking = call_in_time(
+        outcome["booking"] = booking = request(
             self._stage, source, action, partial(still_open, params)
         )
         if booking["id"]:

@@ -2,9 +2,7 @@
 
 import hashlib
 import json
-import re
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -18,19 +16,17 @@ from routerd.model.fields import MisplacedError, Name, first_problem
 from routerd.model.instants import is_clock_time, is_relative, local_time, parse_instant
 from routerd.model.requests import Request, parse_params
 from routerd.model.units import format_duration, plural
-from routerd.scenarios.asks import Ask, Network, blaming
+from routerd.scenarios.asks import Ask
 from routerd.scenarios.booking_files import BookingFile, Entry
-from routerd.scenarios.export import SEPARATORS
+from routerd.scenarios.spellings import plain_fields
 from routerd.scenarios.stage import still_open
+from routerd.scenarios.vocabulary import Vocabulary, blaming
 
 Json = dict[str, Any]
 
 MAX_PROBLEMS_SHOWN = 20
 
 _INSTANTS = "start", "latest_start", "end"
-_UNIT_WORDS = re.compile(
-    r"(?<![a-z])(?:(w)(?:ee)?ks?|(d)ays?|(h)(?:ou)?rs?|(m)in(?:ute)?s?|(s)ec(?:ond)?s?)\b\.?"
-)
 
 
 class _Cells(Ask):
@@ -103,10 +99,15 @@ def refuse(problems: list[tuple[str, str]]) -> None:
 
 class RowChecker:
     def __init__(
-        self, network: Network, now: int, defaults: Json, scale: float, order: DateOrder | None
+        self,
+        vocabulary: Vocabulary,
+        now: int,
+        defaults: Json,
+        scale: float,
+        order: DateOrder | None,
     ) -> None:
         """`defaults` has fields of `reserve`, for the rows that leave them out."""
-        self._network = network
+        self._vocabulary = vocabulary
         self._now = now
         self._defaults = defaults
         self._scale = Decimal(str(scale))
@@ -133,14 +134,17 @@ class RowChecker:
         refuse(problems)
         begun = [row for row in rows if row.instants.get("start", self._now) < self._now - 60]
         if begun := [row for row in begun if not row.cells.state]:
-            lines = f"line {begun[0].entry.line}" + f" and {len(begun) - 1:,} more" * bool(
-                begun[1:]
+            others = f" and {len(begun) - 1:,} more" if begun[1:] else ""
+            file.notes.append(
+                f"a start that has passed means now: line {begun[0].entry.line}{others}"
             )
-            file.notes.append(f"a start that has passed means now: {lines}")
         return rows
 
     def _row(self, entry: Entry) -> Row:
-        own = self._plain(entry.fields)
+        for key in ("source", "destination"):
+            if key not in entry.fields:
+                raise MisplacedError((key,), "is missing")
+        own = plain_fields(entry.fields, self._vocabulary.addresses)
         fields = self._defaults | own
         if isinstance(limits := own.get("limits", {}), dict):
             others = self._defaults.get("limits", {}).items()
@@ -163,35 +167,9 @@ class RowChecker:
         if self._scale != 1:
             scaled = max(round(cells.bandwidth * self._scale), 1)
             cells = cells.model_copy(update={"bandwidth": scaled})
-        self._network.check_ask(cells)
+        self._vocabulary.check_ask(cells)
         self._check_unique(entry.line, cells)
         return Row(entry, cells, instants, self._content(cells, instants))
-
-    def _plain(self, written: Json) -> Json:
-        """With the spellings of a spreadsheet turned into those of the command line."""
-        fields = dict(written)
-        for key in ("source", "destination"):
-            if key not in written:
-                raise MisplacedError((key,), "is missing")
-        for key, value in written.items():
-            if not isinstance(value, str):
-                continue
-            with blaming(key):
-                if key == "name":
-                    fields[key] = " ".join(value.split())
-                elif key == "bandwidth":
-                    fields[key] = _plain_rate(value)
-                elif key in ("duration", "hold"):
-                    fields[key] = _plain_duration(value)
-                elif key in ("avoid", "refinements"):
-                    fields[key] = [value] if value in self._network.addresses else _items(value)
-                elif key == "limits":
-                    fields[key] = _limits(value)
-                elif key == "method":
-                    fields[key] = value.lower()
-                elif key.startswith("max_"):
-                    fields[key] = re.sub("(?i)milliseconds?|msecs?", "ms", value).lower()
-        return fields
 
     def _instant(self, key: str, text: Any, start: int) -> int:
         """A time of day is the next one after the start, so that a span may run overnight."""
@@ -225,41 +203,3 @@ class RowChecker:
         if is_clock_time(text):
             return f"{local_time(instant):%H:%M:%S}"
         return instant
-
-
-def _plain_rate(text: str) -> str:
-    """A capital B means bytes, but not in a unit that is all capitals."""
-    if unit := re.search("[KMGT]?B/S$", text):
-        bits, in_bytes = f"{unit[0][:-3]}bit/s", f"{unit[0][:-1]}s"
-        raise InputError(f"{unit[0]} may mean {bits} or {in_bytes}; write one of those")
-    return re.sub("BPS$", "bps", text)
-
-
-def _plain_duration(text: str) -> str:
-    if clock := re.fullmatch(r"([0-9]+):([0-5][0-9])(?::([0-5][0-9]))?", text):
-        if clock[3] is None:
-            hours, minutes = f"{clock[1]}h{clock[2]}m", f"{clock[1]}m{clock[2]}s"
-            raise InputError(f"{text!r} may mean {hours} or {minutes}; write one of those")
-        return "{}h{}m{}s".format(*clock.groups())
-    if re.fullmatch(r"P(?:[0-9]+[WD])*(?:T(?:[0-9]+[HMS])+)?", text):
-        return text[1:].replace("T", "").lower()
-    return _UNIT_WORDS.sub(lambda word: word[0][0], text.lower())
-
-
-def _items(cell: str) -> Any:
-    if cell.startswith("["):
-        with suppress(ValueError, RecursionError):
-            return json.loads(cell, parse_int=str, parse_float=str)
-    return list(filter(None, SEPARATORS.split(cell)))
-
-
-def _limits(cell: str) -> dict[str, str]:
-    limits = {}
-    for item in _items(cell):
-        name, _, limit = (part.strip() for part in str(item).rpartition("="))
-        if not name:
-            raise InputError(f"expected limits such as delay=30ms; risk=3, not {brief(cell)}")
-        if name in limits:
-            raise InputError(f"{name} has a limit already")
-        limits[name] = limit
-    return limits

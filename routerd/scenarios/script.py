@@ -22,7 +22,6 @@ from routerd.scenarios.asks import Ask, Changes, Names, from_text
 
 REQUESTS = "reserve", "modify", "commit", "cancel"
 FAULTS = "link_down", "link_up", "link_set", "link_drain", "node_kill", "node_start"
-REPAIRS = "moved", "rescheduled", "broken", "preempted", "restored"
 OF_BOOKING = "state", "start", "end", "bandwidth", "path", "paths", "links", "via", "not_via"
 
 

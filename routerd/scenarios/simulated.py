@@ -5,7 +5,6 @@ edge of a booking, drain or calendar. Routers forgive that as they forgive any s
 machine, and their timers that came due in the meantime run once on waking.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from heapq import heappop, heappush
@@ -13,9 +12,9 @@ from typing import Any
 
 from routerd.booking.watchers import RECHECK_SECONDS
 from routerd.lab.configs import scaled_settings
+from routerd.lab.effects import effect_of, unmeasured
 from routerd.model.errors import NotConvergedError, UnreachableError
 from routerd.model.topology import Topology
-from routerd.router import Router
 from routerd.sim.audit import Audit
 from routerd.sim.network import EPOCH, Simulation
 
@@ -77,20 +76,15 @@ class SimulatedStage:
             self._sim.answers.clear()
 
     def fault(self, kind: str, subject: str, *, wait: bool, **params: Any) -> Json:
-        before = {router: _counts(router) for router in self._sim.routers().values()}
+        before = self._statuses()
         self._stirred_at = began = self.now()
         self._strike(kind, subject, params)
         if not wait:
-            return {"converged": False, "time": began, "seconds": None, "messages": None}
+            return unmeasured(began)
         with suppress(NotConvergedError):
             self.settle()
-        totals, routers = Counter[str](), self._sim.routers().values()
-        for router in routers:
-            totals.update(_counts(router))
-            totals.subtract(before.get(router, {}))
-        last_change = max((router.methods.status()["changed_at"] for router in routers), default=0)
-        seconds = round(max(last_change - began, 0), 6)
-        return {"converged": self._sim.at_rest(), "time": began, "seconds": seconds, **totals}
+        effect = effect_of(before, self._statuses(), began)
+        return {"converged": self._sim.at_rest(), "time": began} | effect
 
     def settle(self) -> None:
         self._sim.settle()
@@ -123,6 +117,11 @@ class SimulatedStage:
             sim.links[subject].reconnect()
             self._wake_at(params.get("start"), params.get("end"))
 
+    def _statuses(self) -> dict[str, Json]:
+        """A restart makes a new router, so the object stands in for a process id."""
+        routers = self._sim.routers().items()
+        return {name: router.methods.status() | {"pid": router} for name, router in routers}
+
     def _require(self, *routers: str) -> None:
         for router in routers:
             if not self._sim.hosts[router].router:
@@ -141,8 +140,3 @@ class SimulatedStage:
     def _wake_at(self, *instants: int | None) -> None:
         for instant in filter(None, instants):
             heappush(self._edges, instant + _TURN_SECONDS)
-
-
-def _counts(router: Router) -> dict[str, int]:
-    status = router.methods.status()
-    return {"messages": status["messages"], **status["repairs"]}

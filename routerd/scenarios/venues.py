@@ -12,11 +12,12 @@ from routerd.model.errors import InputError, UnreachableError
 from routerd.model.instants import format_utc, is_relative, parse_instant
 from routerd.model.settings import Settings
 from routerd.model.topology import CalendarEntry, Topology
-from routerd.scenarios.asks import Network
+from routerd.scenarios.live import LiveStage
 from routerd.scenarios.loading import Scenario
 from routerd.scenarios.player import Player
-from routerd.scenarios.stage import LiveStage, Stage
+from routerd.scenarios.stage import Stage
 from routerd.scenarios.timing import Timing
+from routerd.scenarios.vocabulary import Vocabulary
 
 
 def in_simulator(scenario: Scenario, seed: int = 0) -> Player:
@@ -55,21 +56,21 @@ def on_lab(scenario: Scenario, name: str | None, speed: int) -> Iterator[tuple[P
             lab.down(purge=True)
 
 
-def of_lab(lab: Lab, stack: ExitStack) -> tuple[Network, Callable[[], Stage]]:
+def of_lab(lab: Lab, stack: ExitStack) -> tuple[Vocabulary, Callable[[], Stage]]:
     """What a booking file may name on a running lab, and the stage to book on."""
     status, stage = lab.status(), stack.enter_context(LiveStage(lab))
     running = [name for name, router in status["routers"].items() if router["running"]]
     if not running:
         raise UnreachableError(f"no router of lab {lab.name!r} is running")
     settings = Settings.model_validate(stage.call(running[0], "dump")["settings"])
-    return Network(list(status["routers"]), status["links"], settings), lambda: stage
+    return Vocabulary(list(status["routers"]), status["links"], settings), lambda: stage
 
 
-def of_topology(topology: Topology, seed: int, now: int) -> tuple[Network, Callable[[], Stage]]:
+def of_topology(topology: Topology, seed: int, now: int) -> tuple[Vocabulary, Callable[[], Stage]]:
     """As `of_lab`. The routers start only once the file has been found sound."""
     from routerd.scenarios.simulated import SimulatedStage
 
-    return Network.of(topology), partial(SimulatedStage, topology, seed, now)
+    return Vocabulary.of(topology), partial(SimulatedStage, topology, seed, now)
 
 
 def _free_name(stem: str) -> str:

@@ -1,16 +1,13 @@
 """What a page may ask of the lab. Quantities come as the text that the user typed."""
 
-import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from pydantic import Field
 
+from routerd.client.typed import in_zone
 from routerd.lab.lab import Lab
-from routerd.model import units
-from routerd.model.errors import InputError, RequestError, brief
-from routerd.model.instants import parse_instant
+from routerd.model.errors import RequestError, brief
 from routerd.model.requests import ById, Params, parse_params
 
 Json = dict[str, Any]
@@ -30,29 +27,23 @@ class Terms(Params):
     latest_start: str = ""
     limits: dict[str, str] | None = None
     options: dict[str, bool | int | str] = Field(default_factory=dict)
+    zone: str = ""
+    """The browser's, such as Asia/Tokyo, for a time that names none."""
 
-    def in_numbers(self) -> Json:
-        instant = partial(parse_instant, now=int(time.time()))
-        readers: dict[str, Callable[[str], float]] = {
-            "bandwidth": units.parse_bandwidth,
-            "duration": units.parse_duration,
-            "start": instant,
-            "latest_start": instant,
-        }
-        fields: Json = {
-            name: _read(name, getattr(self, name), read) for name, read in readers.items()
-        }
-        if self.limits is not None:
-            fields["limits"] = {
-                name: _read(name, text, partial(units.parse_limit, name))
-                for name, text in self.limits.items()
-                if text.strip()
-            }
-        return {name: self.options.get(name) for name in _OPTIONS} | fields
+    def as_fields(self) -> Json:
+        texts = {"bandwidth": self.bandwidth, "duration": self.duration}
+        instants = {"start": self.start, "latest_start": self.latest_start}
+        fields: Json = {name: self.options.get(name) for name in _OPTIONS} | _filled(texts)
+        fields |= {name: in_zone(text, self.zone) for name, text in _filled(instants).items()}
+        return fields if self.limits is None else fields | {"limits": _filled(self.limits)}
 
 
 class Reservation(Terms, Pair):
-    pass
+    bandwidth: str
+    duration: str
+
+    def as_fields(self) -> Json:
+        return {"bandwidth": self.bandwidth, "duration": self.duration} | super().as_fields()
 
 
 class Change(Terms, ById):
@@ -66,30 +57,13 @@ class Cut(ById):
 _OPTIONS = "method", "switching", "bidirectional", "max_paths", "movable", "priority", "preempt"
 
 
-def _read(field: str, text: str, parse: Callable[[str], float]) -> float | None:
-    try:
-        return parse(text) if text.strip() else None
-    except InputError as error:
-        raise RequestError("invalid", f"{field}: {error}") from None
-
-
-def _in_window(call: Callable[..., Json], terms: Terms) -> Json:
-    """A `latest_start` of now has passed if the second turned on the way to the router."""
-    asked = terms.in_numbers()
-    try:
-        return call(**asked)
-    except RequestError as error:
-        if error.code != "invalid" or terms.in_numbers() == asked:
-            raise
-        return call(**terms.in_numbers())
+def _filled(texts: dict[str, str]) -> dict[str, str]:
+    return {name: text for name, text in texts.items() if text.strip()}
 
 
 _ACTIONS: dict[str, tuple[type[Params], Callable[[Lab, Any], Any]]] = {
-    "reserve": (
-        Reservation,
-        lambda lab, p: _in_window(partial(lab.reserve, p.source, p.destination), p),
-    ),
-    "modify": (Change, lambda lab, p: _in_window(partial(lab.modify, p.id), p)),
+    "reserve": (Reservation, lambda lab, p: lab.reserve(p.source, p.destination, **p.as_fields())),
+    "modify": (Change, lambda lab, p: lab.modify(p.id, **p.as_fields())),
     "commit": (ById, lambda lab, p: lab.commit(p.id)),
     "cancel": (ById, lambda lab, p: lab.cancel(p.id)),
     "availability": (Pair, lambda lab, p: lab.availability(p.source, p.destination)),

@@ -2,15 +2,14 @@
 
 from typing import Any
 
-from routerd.lab.faults import effect_of
+from routerd.lab.effects import REPAIRS, effect_of
 from routerd.lab.observer import Survey
 
 Json = dict[str, Any]
 
 BINS = 60
 MAX_EVENTS = 20_000
-_REPAIRS = "moved", "rescheduled", "broken", "preempted", "restored"
-_PROPERTIES = "bandwidth", "delay", "cost", "loss", "drains"
+PROPERTIES = "bandwidth", "delay", "cost", "loss", "drains"
 
 
 def is_fault(event: Json) -> bool:
@@ -21,6 +20,18 @@ def faults_between(before: Survey, after: Survey) -> list[float]:
     """When links were cut, restored, set or drained. A silent cut is known by this alone."""
     known = max((status["faulted_at"] for status in before.statuses.values()), default=0)
     return [s["faulted_at"] for s in after.statuses.values() if s["faulted_at"] > known]
+
+
+def is_undisturbed(before: Survey, after: Survey) -> bool:
+    """Whether no fault lies between two looks, not even one that has been undone."""
+
+    def runs(survey: Survey) -> Json:
+        return {
+            name: (status["pid"], [link["session"] for link in status["links"].values()])
+            for name, status in survey.statuses.items()
+        }
+
+    return runs(before) == runs(after) and not faults_between(before, after)
 
 
 class Episode:
@@ -35,7 +46,7 @@ class Episode:
             return
         if is_fault(event):
             self._steps.append(event)
-        elif event["type"] == "booking" and event["change"] in _REPAIRS:
+        elif event["type"] == "booking" and event["change"] in REPAIRS:
             booking_id = event["booking"]["id"]
             self._steps.append(event | {"booking": booking_id})
             if booking_id in bookings:
@@ -45,9 +56,13 @@ class Episode:
         seen = [step["time"] for step in self._steps if is_fault(step)]
         return min(seen + faults_between(self._before, after), default=0)
 
+    def has_changed_anything(self, after: Survey) -> bool:
+        """A second cut of a link has not, nor has late word of a restart that is over."""
+        return bool(self._causes(after)) or any(step["type"] != "router" for step in self._steps)
+
     def summary(self, after: Survey, steps: list[Json]) -> Json:
         began = self.began(after)
-        effect = effect_of(self._before, after, began)
+        effect = effect_of(self._before.statuses, after.statuses, began)
         activity = [0] * BINS
         for step in steps:
             if step["type"] == "table":
@@ -84,6 +99,8 @@ class Episode:
             if routers.isdisjoint(new["endpoints"]):
                 if old["state"] != new["state"]:
                     causes.append({"link": new["id"], "change": new["state"]})
-                elif any(old.get(key) != new.get(key) for key in _PROPERTIES):
+                elif old.get("drains") != new.get("drains"):
+                    causes.append({"link": new["id"], "change": "drains"})
+                elif any(old.get(key) != new.get(key) for key in PROPERTIES):
                     causes.append({"link": new["id"], "change": "changed"})
         return causes

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+from inline import inline
 from prometheus_client.parser import text_string_to_metric_families
 
 from routerd.lab import logs
@@ -31,7 +32,7 @@ def test_capture_logs_and_metrics_tell_the_story_of_a_cut(start_lab, routerd):
                 line for line in map(json.loads, follower.stdout) if "moved" in line["text"]
             )
             lab.node_kill("B")
-            page = routerd("metrics").stdout
+            page = inline("metrics").stdout
         finally:
             lab.down()
         assert "has stopped" in follower.stdout.read()
@@ -42,12 +43,12 @@ def test_capture_logs_and_metrics_tell_the_story_of_a_cut(start_lab, routerd):
     assert 'routerd_up{router="B"} 0.0' in page
     assert 'routerd_booking_changes_total{change="moved",router="A"} 1.0' in page
 
-    lines = routerd.json("logs")
+    lines = inline.json("logs")
     assert [line["time"] for line in lines] == sorted(line["time"] for line in lines)
     assert {line["router"] for line in lines} == {"A", "B", "C"}
     assert any("link A-C to A is down" in x["text"] for x in lines if x["level"] == "warning")
-    assert routerd.json("logs", "-n", "3") == lines[-3:]
-    assert "did you mean 'A'" in routerd("logs", "a", status=2).stderr
+    assert inline.json("logs", "-n", "3") == lines[-3:]
+    assert "did you mean 'A'" in inline("logs", "a", status=2).stderr
 
 
 def test_odd_names_stay_text_in_the_metrics():

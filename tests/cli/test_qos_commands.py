@@ -1,5 +1,7 @@
 """Limits, methods and traces through the commands, on real processes."""
 
+from inline import inline
+
 from routerd import load_topology
 
 from support import HOUR, G
@@ -15,27 +17,25 @@ def links(booking):
     return [segment["links"] for segment in booking["segments"]]
 
 
-def test_a_session_with_limits(routerd, start_lab):
+def test_a_session_with_limits(start_lab):
     lab, limits = start_lab(load_topology("tradeoff")), ("--max-delay", "10ms", "--max-cost", "10")
-    first = routerd.json(*RESERVE, *limits)
+    first = inline.json(*RESERVE, *limits)
     assert (links(first), first["limits"]) == ([["A-M", "fast"]], {"delay": 10, "cost": 10})
-    error = routerd.json(*RESERVE, *limits, "--latest-start", "+1h", status=1)["error"]
+    error = inline.json(*RESERVE, *limits, "--latest-start", "+1h", status=1)["error"]
     assert (error["code"], error["earliest_start"]) == ("no_capacity", first["end"])
-    assert "dry run  possible" in routerd(*RESERVE, *limits, "--dry-run").stdout
-    assert "the best delay is 5ms" in routerd(*RESERVE, "--max", "delay=4ms", status=1).stderr
-    assert "did you mean 'cheap'" in routerd(*RESERVE, "--avoid", "cheep", status=2).stderr
-    assert [slot["bandwidth"] for slot in routerd.json("availability", "A", "Z")] == [10 * G]
-    assert "balanced" in routerd("routes", "M", "Z").stdout
+    assert "dry run  possible" in inline(*RESERVE, *limits, "--dry-run").stdout
+    assert "the best delay is 5ms" in inline(*RESERVE, "--max", "delay=4ms", status=1).stderr
+    assert "did you mean 'cheap'" in inline(*RESERVE, "--avoid", "cheep", status=2).stderr
+    assert [slot["bandwidth"] for slot in inline.json("availability", "A", "Z")] == [10 * G]
+    assert "balanced" in inline("routes", "M", "Z").stdout
 
     for method in ("dmr", "rmcp", "samcra", "probe-cost-iterative"):
         options = {"limits": {"cost": 2, "delay": "26ms"}, "switching": False, "method": method}
         assert links(lab.reserve("A", "Z", G, HOUR, **options)) == [["A-M", "cheap"]]
 
-    traced = routerd("trace", "A", "Z", "--by", "destination", "--class", "voice", status=1)
+    traced = inline("trace", "A", "Z", "--by", "destination", "--class", "voice", status=1)
     assert "Limits broken: delay 10ms" in traced.stdout
-    assert (
-        routerd.json("trace", "A", "Z", "--booking", first["id"][:6])["hops"][1]["link"] == "fast"
-    )
+    assert inline.json("trace", "A", "Z", "--booking", first["id"][:6])["hops"][1]["link"] == "fast"
     for by in ("dmr", "active-constraints", "active-samcra"):
         assert lab.trace("A", "Z", by=by, service="voice")["metrics"]["delay"] == 8
 

@@ -2,7 +2,7 @@ import re
 import signal
 import subprocess
 
-from routerd.lab.traffic import send_traffic
+from inline import inline
 
 
 def test_a_cut_shows_as_an_outage_and_ctrl_c_gives_the_report(start_lab, routerd):
@@ -18,7 +18,7 @@ def test_a_cut_shows_as_an_outage_and_ctrl_c_gives_the_report(start_lab, routerd
     assert process.returncode == 0
     assert "standing for 4G, interrupted" in report
     assert re.search(r"outage of .*\n +\d+ vanished on the way", report)
-    assert "--pps: " in routerd("traffic", booking["id"], "--pps", "1001", status=2).stderr
+    assert "--pps: " in inline("traffic", booking["id"], "--pps", "1001", status=2).stderr
 
 
 def test_a_source_that_is_killed_ends_the_run_with_what_is_known(start_lab):
@@ -32,7 +32,7 @@ def test_a_source_that_is_killed_ends_the_run_with_what_is_known(start_lab):
             lab.node_kill("A", wait=False)
 
     options = {"progress": kill, "should_stop": lambda: bool(seconds), "packets_per_second": 20}
-    report = send_traffic(lab, booking["id"], duration="1m", rate="8G", **options)
+    report = lab.traffic(booking["id"], duration="1m", rate="8G", **options)
     assert report["unanswered"] == ["A"]
     for way in (report, report["back"]):
         assert way["delivered"] > 0

@@ -41,6 +41,11 @@ def test_the_view_fits_the_screen_and_keeps_names_as_text(start_lab):
     assert any("broken" in line and f"{source}>{middle}>{destination}" in line for line in screen)
     assert any(f"link {middle}-{destination} is down" in line for line in screen)
 
+    lab.node_kill(source)
+    view.update(lab.status(), [])
+    console.print(view)
+    assert "0 of 0 shown" in console.export_text()
+
 
 def test_it_ends_when_its_reader_has_gone(routerd, start_lab):
     start_lab("A-B")

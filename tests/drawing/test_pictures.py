@@ -3,6 +3,7 @@ from itertools import combinations
 from xml.etree import ElementTree
 
 import pytest
+from inline import inline
 
 from routerd import InputError, Topology, load_topology
 from routerd.drawing.sketch import sketch
@@ -64,19 +65,19 @@ def test_too_large_a_network_is_refused():
         sketch({"nodes": list(map(str, range(2001))), "links": []})
 
 
-def test_draw_shows_a_bookings_paths_and_keeps_names_as_text(routerd, start_lab, tmp_path):
+def test_draw_shows_a_bookings_paths_and_keeps_names_as_text(start_lab, tmp_path):
     a, b, c = ODD_NAMES[3], *ODD_NAMES[5:7]
     ends = (a, b), (b, c), (a, c)
     lab = start_lab(Topology.model_validate({"links": [{"endpoints": pair} for pair in ends]}))
     lab.link_down(a, c)
     booking = lab.reserve(a, c, "1G", "1h")
-    routerd("draw", booking["id"][:6], "-o", tmp_path / "lab.svg")
+    inline("draw", booking["id"][:6], "-o", tmp_path / "lab.svg")
     root = ElementTree.parse(tmp_path / "lab.svg").getroot()
     assert {a, b, c} <= {text.text for text in root.iter(f"{SVG}text")}
     (route,) = [g for g in root.iter(f"{SVG}g") if booking["id"] in g.findtext(f"{SVG}title", "")]
     assert sum("Q" in path.get("d") for path in route.iter(f"{SVG}path")) == 2
     (cut,) = [path for path in root.iter(f"{SVG}path") if path.get("stroke-dasharray")]
     assert cut.findtext(f"{SVG}title") == f"{a}-{c}"
-    assert "Seattle" in routerd("draw", "abilene").stdout
-    assert "no booking" in routerd("draw", "zzz", status=2).stderr
-    assert ".svg" in routerd("draw", "abilene", "-o", tmp_path / "a.png", status=2).stderr
+    assert "Seattle" in inline("draw", "abilene").stdout
+    assert "no booking" in inline("draw", "zzz", status=2).stderr
+    assert ".svg" in inline("draw", "abilene", "-o", tmp_path / "a.png", status=2).stderr

@@ -8,14 +8,15 @@ from itertools import islice
 from pathlib import Path
 
 import pytest
+from inline import inline
 
 from routerd import InputError, Topology, load_topology
-from routerd.scenarios.asks import Network
 from routerd.scenarios.booking_files import read_bookings
 from routerd.scenarios.bulk import Batch
 from routerd.scenarios.export import as_csv
 from routerd.scenarios.rows import RowChecker
 from routerd.scenarios.simulated import SimulatedStage
+from routerd.scenarios.vocabulary import Vocabulary
 
 from support import ODD_NAMES, G, topology
 
@@ -29,7 +30,7 @@ class Desk:
     """Runs files against one simulated network, as the command does."""
 
     def __init__(self, folder, network=TRIANGLE):
-        self.folder, self.network = folder, Network.of(network)
+        self.folder, self.network = folder, Vocabulary.of(network)
         self.stage = SimulatedStage(network, origin=NOW)
 
     def rows(self, text, name="rows.csv", **defaults):
@@ -260,16 +261,16 @@ def test_the_command_is_killed_and_run_again(tmp_path, start_lab, routerd):
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as first:
         assert b"1 of 40 rows" in first.stderr.readline()
         first.send_signal(signal.SIGKILL)
-    report = routerd("reserve", "--file", path).stdout
+    report = inline("reserve", "--file", path).stdout
     assert re.search(r"^40 rows: \d+ booked before", report, re.M)
     assert len(lab.bookings()) == 40
-    exported = csv.DictReader(io.StringIO(routerd("bookings", "--csv").stdout))
+    exported = csv.DictReader(io.StringIO(inline("bookings", "--csv").stdout))
     assert sum(row["id"] in report for row in exported) == 40
 
 
-def test_a_single_retry_with_a_key_may_have_a_relative_start(start_lab, routerd):
+def test_a_single_retry_with_a_key_may_have_a_relative_start(start_lab):
     lab = start_lab("A-B")
     first = lab.reserve("A", "B", "1M", "1h", start=int(time.time()) + 7200, key="k")
     retry = "reserve", "A", "B", "-b", "1M", "-d", "1h", "--key", "k", "--start"
-    assert routerd.json(*retry, "+3h", status=1)["error"]["code"] == "conflict"
-    assert routerd.json(*retry, "+2h")["id"] == first["id"]
+    assert inline.json(*retry, "+3h", status=1)["error"]["code"] == "conflict"
+    assert inline.json(*retry, "+2h")["id"] == first["id"]

@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import pytest
+from inline import inline
 
 from routerd import InputError
 from routerd.scenarios.loading import bundled_scenarios, load_scenario
@@ -184,15 +185,15 @@ def test_a_seed_gives_one_story():
     assert first == again != other
 
 
-def test_the_commands(write, routerd, start_lab):
+def test_the_commands(write, start_lab):
     path = write(f"{TRIANGLE}  - at: 1h\n    expect: {{booking: x, state: active}}\n")
-    told = routerd("sim", path, status=1).stdout
+    told = inline("sim", path, status=1).stdout
     assert "1h      * x finished: its end came" in told
     assert "FAILED: line 7 expects that x is active; found finished" in told
 
     lab = start_lab("A-B", "B-C", "A-C")
     path = write(f"{TRIANGLE}  - at: 2h\n    expect: {{booking: x, state: finished}}\n")
-    result = routerd.json("play", path, "--lab", lab.name, "--speed", 3600)
+    result = inline.json("play", path, "--lab", lab.name, "--speed", 3600)
     assert result["held"] == 1
     assert [booking["end"] - booking["start"] for booking in lab.bookings()] == [1]
     with pytest.raises(InputError, match="not the scenario's network"):

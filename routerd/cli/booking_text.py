@@ -1,0 +1,83 @@
+"""Bookings as text for people."""
+
+from itertools import pairwise
+
+from routerd.cli.text import Json, path_of, table, telling
+from routerd.model.booking import WEAKEST
+from routerd.model.instants import format_instant, local_time
+from routerd.model.metrics import format_values
+from routerd.model.units import format_bandwidth, format_duration, plural
+
+
+def booking(booking: Json) -> str:
+    length = format_duration(booking["end"] - booking["start"])
+    lines = [
+        f"{booking['id'] or 'dry run'}  {booking['state']}  "
+        f"{booking['source']} to {booking['destination']}, "
+        f"{format_bandwidth(booking['bandwidth'])} for {length} "
+        f"from {format_instant(booking['start'])}"
+    ]
+    spans = [_span(segment, booking["start"]) for segment in booking["segments"]]
+    for span, segment in zip(spans, booking["segments"], strict=True):
+        way, sums = way_of(segment, booking)
+        lines.append(f"  {span:{max(map(len, spans))}}  {way}  ({sums})")
+    terms = [f"by {booking['method']} in {plural(booking['messages'], 'message')}"]
+    terms += [f"limits {format_values(booking['limits'])}"] if booking["limits"] else []
+    terms += [f"avoids {', '.join(booking['avoid'])}"] if booking["avoid"] else []
+    terms += [] if booking["switching"] else ["no switching"]
+    terms += [f"up to {booking['max_paths']} paths"] if booking["max_paths"] > 1 else []
+    terms += [f"priority {booking['priority']}"] if booking["priority"] != WEAKEST else []
+    terms += [name for name in ("preempt", "bidirectional", "movable") if booking[name]]
+    lines.append(f"  {'; '.join(terms)}")
+    if booking["held_until"] and booking["state"] in ("held", "broken"):
+        lines.append(f"  expires at {format_instant(booking['held_until'])} unless committed")
+    return "\n".join(lines)
+
+
+def booking_with_history(found: Json) -> str:
+    rows = [(format_instant(h["time"]), h["change"], h["reason"]) for h in found["history"]]
+    return f"{booking(found)}\n\n{table(('WHEN', 'WHAT', 'WHY'), rows)}"
+
+
+def way_of(segment: Json, booking: Json) -> tuple[str, str]:
+    """Its path, with its share if the booking is split, and the sums along it."""
+    is_split = segment["bandwidth"] != booking["bandwidth"]
+    share = f"{format_bandwidth(segment['bandwidth'])} on " if is_split else ""
+    sums = format_values(telling(segment["metrics"], booking["limits"]))
+    return f"{share}{path_of(segment)}{_via(segment)}", sums
+
+
+def _via(segment: Json) -> str:
+    """The links that the routers' names do not give away, as with parallel ones."""
+    hops = zip(pairwise(segment["path"]), segment["links"], strict=True)
+    named = [link for (a, b), link in hops if link not in (f"{a}-{b}", f"{b}-{a}")]
+    return f" via {', '.join(named)}" if named else ""
+
+
+def _span(segment: Json, origin: int) -> str:
+    """Clock times, with the date once it is no longer that of `origin`."""
+    moments = local_time(segment["start"]), local_time(segment["end"])
+    day = local_time(origin).date()
+    return " to ".join(
+        f"{m:%H:%M:%S}" if m.date() == day else f"{m:%b %d %H:%M:%S}" for m in moments
+    )
+
+
+def bookings(found: list[Json]) -> str:
+    rows = [
+        (
+            b["id"],
+            b["state"],
+            b["source"],
+            b["destination"],
+            format_bandwidth(b["bandwidth"]),
+            format_instant(b["start"]),
+            format_duration(b["end"] - b["start"]),
+        )
+        for b in found
+    ]
+    return (
+        table(("ID", "STATE", "FROM", "TO", "RATE", "START", "FOR"), rows)
+        if rows
+        else "No bookings."
+    )

@@ -1,7 +1,7 @@
 """The geometry of a topology's picture, as plain data."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ WIDTH, HEIGHT = 860, 500
 ROOMY = 50
 MARGIN = 22
 GAP = 46
-BETWEEN_PARALLELS = 22
+BETWEEN_PARALLELS = 44
+"""Of their control points. The curves come half as far apart."""
 
 
 def sketch(topology: dict[str, Any]) -> dict[str, Any]:
@@ -34,6 +35,7 @@ def sketch(topology: dict[str, Any]) -> dict[str, Any]:
     size = np.maximum(points, placed.centres + placed.halves).max(axis=0) + MARGIN - corner
     points, centres = points - corner, placed.centres - corner
     controls = _controls(points, links)
+    joining = Counter(frozenset(link["endpoints"]) for link in described)
     return {
         "size": _plain(size),
         "font_size": labels.FONT_SIZE,
@@ -44,7 +46,12 @@ def sketch(topology: dict[str, Any]) -> dict[str, Any]:
             for name, point, text, centre in zip(names, points, texts, centres, strict=True)
         ],
         "links": [
-            {"id": link["id"], "endpoints": link["endpoints"], "control": _plain(control)}
+            {
+                "id": link["id"],
+                "endpoints": link["endpoints"],
+                "control": _plain(control),
+                "parallel": joining[frozenset(link["endpoints"])] > 1,
+            }
             for link, control in zip(described, controls, strict=True)
         ],
     }

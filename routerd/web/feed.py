@@ -9,15 +9,14 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from routerd.lab.connection import Connection
+from routerd.lab.observer import Survey
 from routerd.model.errors import RouterdError
-from routerd.web.monitor import Monitor
+from routerd.web.monitor import TABLES, Monitor
 
 Json = dict[str, Any]
 
 MAX_BEHIND = 200
 """Messages that a page may leave unread. It is then dropped, and starts afresh."""
-
-_TABLES = "routers", "links", "calendars", "bookings"
 
 
 class Feed:
@@ -27,6 +26,7 @@ class Feed:
         self._pages: set[asyncio.Queue[str | None]] = set()
         self._state: Json | None = None
         self._episode: Json | None = None
+        self._last_rest: Survey | None = None
         self._is_following = False
         self.steps: list[Json] = []
         """Of the last convergence. They are many, so a page asks for them."""
@@ -39,37 +39,45 @@ class Feed:
         if self._state is not None:
             page.put_nowait(self._whole(self._state))
         if not self._is_following:
-            self._is_following = True
-            threading.Thread(target=self._follow, daemon=True).start()
+            self._start()
         try:
             yield page
         finally:
             self._pages.discard(page)
 
-    def _follow(self) -> None:
+    def _start(self) -> None:
+        self._is_following = True
+        threading.Thread(target=self._follow, args=[self._last_rest], daemon=True).start()
+
+    def _follow(self, last_rest: Survey | None) -> None:
         def publish(patch: Json) -> None:
             self._loop.call_soon_threadsafe(self._apply, patch)
 
+        rest = None
         try:
             lab = self._connect()
             with closing(lab.observer):
-                Monitor(lab, publish).run(lambda: bool(self._pages))
+                rest = Monitor(lab, publish).run(lambda: bool(self._pages), last_rest)
         except RouterdError:
             pass  # The pages are hung up on, and say that they have lost the lab.
         finally:
             if not self._loop.is_closed():
-                self._loop.call_soon_threadsafe(self._ended)
+                self._loop.call_soon_threadsafe(self._ended, rest)
 
-    def _ended(self) -> None:
-        self._is_following, self._state = False, None
-        for page in self._pages:
-            page.put_nowait(None)
+    def _ended(self, rest: Survey | None) -> None:
+        self._is_following, self._state, self._last_rest = False, None, rest
+        if rest is None:
+            for page in self._pages:
+                page.put_nowait(None)
+        elif self._pages:
+            # One came just as the monitor had found nobody watching.
+            self._start()
 
     def _apply(self, patch: Json) -> None:
         self.steps = patch.pop("steps", self.steps)
         self._episode = patch.get("episode", self._episode)
-        is_first, state = self._state is None, self._state or {table: {} for table in _TABLES}
-        for table in _TABLES:
+        is_first, state = self._state is None, self._state or {table: {} for table in TABLES}
+        for table in TABLES:
             for key, value in patch.get(table, {}).items():
                 state[table][key] = value
                 if value is None:

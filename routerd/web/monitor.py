@@ -1,9 +1,10 @@
 """Follows a lab, and reports what changes as patches to the state that the page shows.
 
 The routers share their cores with this process and with the browser. So while they work, it asks
-them nothing, and passes their events on only once they pause or after `HOLD_SECONDS`.
+them only every `POLL_SECONDS`, and passes their events on once they pause or after `HOLD_SECONDS`.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -11,17 +12,17 @@ from typing import Any
 from routerd.lab.connection import Connection
 from routerd.lab.events import EventStream
 from routerd.lab.observer import STATUS_SECONDS, Survey
-from routerd.web.episodes import Episode, faults_between, is_fault
+from routerd.model.booking import NEXT_STATES
+from routerd.web.episodes import PROPERTIES, Episode, faults_between, is_fault, is_undisturbed
 
 Json = dict[str, Any]
 
 PAUSE_SECONDS = 0.08
 HOLD_SECONDS = 1.0
 POLL_SECONDS = 1.5
-"""Between looks at a quiet lab, for the changes that come with no event."""
+"""Between looks at a lab that stays quiet or stays busy, for what comes with no event."""
 KEEP_CLOSED_SECONDS = 600
-_OPEN = "held", "scheduled", "active", "broken"
-_OF_A_LINK = "state", "bandwidth", "delay", "cost", "loss", "drains"
+TABLES = "routers", "links", "calendars", "bookings"
 
 
 class Monitor:
@@ -31,12 +32,7 @@ class Monitor:
     def __init__(self, lab: Connection, publish: Callable[[Json], None]) -> None:
         self._lab = lab
         self._publish = publish
-        self._tables: dict[str, Json] = {
-            "routers": {},
-            "links": {},
-            "calendars": {},
-            "bookings": {},
-        }
+        self._tables: dict[str, Json] = {table: {} for table in TABLES}
         self._patch: Json = {}
         self._converged: bool | None = None
         self._converging: set[str] = set()
@@ -45,21 +41,29 @@ class Monitor:
         self._episode: Episode | None = None
         self._at_rest: Survey
         self._disturbed_at = 0.0
+        self._look_by = math.inf
 
-    def run(self, is_wanted: Callable[[], bool]) -> None:
+    def run(self, is_wanted: Callable[[], bool], last_rest: Survey | None) -> Survey:
+        """Returns the lab as it last was at rest, which is the `last_rest` of the next run."""
         with self._lab.events() as stream:
             self._at_rest = self._lab.observer.survey()
+            if not (last_rest and is_undisturbed(last_rest, self._at_rest)):
+                # The episode that is kept is not the last one: nobody saw that.
+                self._patch |= {"episode": None, "steps": []}
             self._read_bookings(self._at_rest.statuses)
             self._look(stream, [])
             while is_wanted():
                 events = _gather(stream, POLL_SECONDS if self._converged else PAUSE_SECONDS * 3)
                 self._look(stream, events)
+        return self._at_rest
 
     def _look(self, stream: EventStream, events: list[Json]) -> None:
         self._take(events)
-        if self._converging and events:
+        self._look_by = min(self._look_by, time.monotonic() + POLL_SECONDS)
+        if self._converging and events and time.monotonic() < self._look_by:
             self._set_converged(False)
         else:
+            self._look_by = math.inf
             is_quiet, survey = self._lab.observer.look(self._disturbed_at)
             # What the routers sent before they answered belongs to the same episode.
             self._take(late := stream.poll())
@@ -106,7 +110,7 @@ class Monitor:
             running, busy = name in survey.statuses, name in survey.busy
             self._set("routers", name, {"running": running, "busy": busy})
         for link in survey.links:
-            self._set("links", link["id"], {key: link.get(key) for key in _OF_A_LINK})
+            self._set("links", link["id"], {key: link.get(key) for key in ("state", *PROPERTIES)})
         marks = {
             name: (status["messages"], status["changed_at"], status["faulted_at"])
             for name, status in survey.statuses.items()
@@ -120,7 +124,7 @@ class Monitor:
                 self._set("bookings", booking["id"], None)
 
     def _come_to_rest(self, survey: Survey) -> None:
-        if episode := self._episode:
+        if (episode := self._episode) and episode.has_changed_anything(survey):
             changes = self._ask("changes", survey.statuses, since=episode.began(survey))
             steps = episode.steps(changes)
             self._patch |= {"episode": episode.summary(survey, steps), "steps": steps}
@@ -160,4 +164,4 @@ def _gather(stream: EventStream, timeout: float) -> list[Json]:
 
 def _is_forgotten(booking: Json) -> bool:
     closed_at = booking["history"][-1]["time"] if booking["history"] else 0
-    return booking["state"] not in _OPEN and closed_at < time.time() - KEEP_CLOSED_SECONDS
+    return not NEXT_STATES[booking["state"]] and closed_at < time.time() - KEEP_CLOSED_SECONDS

@@ -133,6 +133,10 @@ def test_refusals_and_the_future(page, start_lab):
     expect(page.locator("#rows button")).to_have_count(2)
     assert [booking["start"] for booking in lab.bookings()] == [start, later["end"]]
 
+    in_words = time.strftime("%d %b %Y %I:%M %p", time.gmtime(start + 9 * HOUR))
+    book(page, "A", "B", start=in_words, latest_start=in_words)
+    expect(page.locator("#book-outcome")).to_contain_text("No capacity")
+
     page.select_option("#destination", "C")
     expect(page.locator(".hop")).to_have_count(2)
     expect(page.locator(".link.load-4")).to_have_count(0)
@@ -173,10 +177,49 @@ def test_the_keyboard_a_commands_fault_and_a_lost_lab(page, start_lab):
     page.errors[:] = [error for error in page.errors if "WebSocket connection" not in error]
 
 
-def test_names_stay_text(page, start_lab):
+def test_parallel_links_a_slow_click_and_a_killed_source(page, start_lab):
+    lab = start_lab(("A-B", {"id": "fast"}), ("A-B", {"id": "slow", "delay": "5ms"}))
+    visit(page, lab)
+    for count in (1, 2):
+        book(page, "A", "B", duration=f"{count}m")
+        expect(page.locator("#rows button")).to_have_count(count)
+        expect(page.locator("#book")).not_to_have_attribute("aria-busy", "true")
+    first, second = sorted(lab.bookings(), key=lambda booking: booking["end"])
+    press(page, "Details")
+    expect(page.locator("#facts")).to_contain_text(second["id"])
+    (link,) = second["segments"][0]["links"]
+    expect(page.locator(".segment")).to_contain_text(f"B via {link}")
+
+    row = page.locator(f'#rows [data-key="{first["id"]}"]')
+    row.hover()
+    page.mouse.down()
+    lab.modify(first["id"], bandwidth="2G")
+    expect(row.locator(".rate")).to_have_text("2G")
+    page.mouse.up()
+    expect(page.locator("#facts")).to_contain_text(first["id"])
+
+    lab.node_kill("A")
+    expect(page.locator("#rows .chip")).to_have_text(["unknown"] * 2)
+    expect(page.locator("#modify")).to_be_hidden()
+    lab.node_start("A")
+    expect(page.locator("#rows .chip")).to_have_text(["active"] * 2)
+
+    page.set_viewport_size({"width": 390, "height": 800})
+    press(page, "Replay slowly")
+    expect(page.locator("#replay")).to_be_visible()
+    assert page.locator("#replay-step").bounding_box()["width"] > 60
+    assert page.locator("#rows .ends").first.bounding_box()["width"] > 150
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_a_page_needs_the_token_and_keeps_names_as_text(page, start_lab):
     names = [*ODD_NAMES[:7], "__proto__"]
     links = [{"endpoints": [names[0], name]} for name in names[1:]]
-    visit(page, start_lab(Topology.model_validate({"name": "<i>lab", "links": links})))
+    lab = start_lab(Topology.model_validate({"name": "<i>lab", "links": links}))
+    page.goto(lab.status()["dashboard"].partition("#")[0])
+    expect(page.locator("#notice")).to_contain_text("token")
+    expect(page.locator(".router")).to_have_count(0)
+    visit(page, lab)
     expect(page.locator(".router text")).to_have_text(names)
     book(page, "<b>x</b>", "__proto__")
     expect(page.locator("#rows .ends")).to_have_text("<b>x</b> → __proto__")
@@ -187,12 +230,6 @@ def test_names_stay_text(page, start_lab):
     expect(page.locator("#convergence .cause")).to_have_text("<b>x</b> stopped")
     expect(page.locator("h1")).to_have_text("<i>lab")
     expect(page.locator("b")).to_have_count(0)
-
-
-def test_a_page_without_the_token_says_so(page, start_lab):
-    page.goto(start_lab("A-B").status()["dashboard"].partition("#")[0])
-    expect(page.locator("#notice")).to_contain_text("token")
-    expect(page.locator(".router")).to_have_count(0)
 
 
 @pytest.mark.parametrize("name", ["abilene", "sndlib/germany50"])

@@ -5,7 +5,7 @@ import { ask, followed } from "./connection.js";
 import { button, byId, html, options, show } from "./dom.js";
 import * as format from "./format.js";
 import { refusal, success } from "./outcome.js";
-import { change, lab, now, onChange, pick, routerNames, slotAt, view } from "./state.js";
+import { change, lab, now, onChange, pathOf, pick, routerNames, slotAt, view } from "./state.js";
 
 const form = byId("book");
 const field = (name) => form.elements.namedItem(name);
@@ -31,6 +31,7 @@ function request() {
   return {
     ...read(["source", "destination", "bandwidth", "duration"], ({ value }) => value),
     ...read(["start", "latest_start"], ({ value }) => format.withZone(value)),
+    zone: format.ZONE,
     limits: read(["delay", "cost", "hops"], ({ value }) => value),
     options: {
       method: field("method").value.trim() || "auto",
@@ -40,10 +41,15 @@ function request() {
   };
 }
 
+// The paths of a split are in use at once.
+const ways = ({ segments }) => segments.map((segment, index) =>
+  (index ? (segment.start < segments[index - 1].end ? " and " : ", then ") : "") + pathOf(segment));
+
 function booked(booking) {
   const when = booking.start > now() ? `from ${format.time(booking.start, true)}` : "from now";
   return success(`Booked ${when}`,
-    html("p", {}, booking.segments.map(format.path).join(", then ")),
+    html("p", {}, ways(booking)),
+    html("p", { class: "quiet small" }, booking.id),
     button("Details", () => pick("booking", booking.id)));
 }
 

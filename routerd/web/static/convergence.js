@@ -6,7 +6,7 @@ import * as format from "./format.js";
 import { startReplay } from "./replay.js";
 import { lab, onChange, view } from "./state.js";
 
-const WORDS = { cut: "cut", up: "restored", down: "went down", stopped: "stopped", started: "started" };
+const WORDS = { cut: "cut", up: "restored", down: "went down", drains: "had its drains changed", stopped: "stopped", started: "started" };
 
 export function causeOf({ causes }) {
   const said = causes.map(({ link, router, change }) => `${link ?? router} ${WORDS[change] ?? "changed"}`);
@@ -35,8 +35,8 @@ onChange(() => {
     html("div", { class: "figures" },
       figure("seconds", format.elapsed(episode.seconds), "to converge", "lead"),
       figure("messages", episode.messages.toLocaleString("en"), "messages"),
-      figure("moved", episode.moved, "moved"),
-      figure("broken", episode.broken, "broken", episode.broken ? "bad" : "")),
+      figure("moved", episode.moved.toLocaleString("en"), "moved"),
+      figure("broken", episode.broken.toLocaleString("en"), "broken", episode.broken ? "bad" : "")),
     activityStrip(episode.activity, step ? (step.time - episode.time) / (episode.seconds || 1) : null),
     html("p", { class: "quiet small" }, [
       `Tables changed at ${format.plural(episode.routers, "router")}`,

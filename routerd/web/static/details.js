@@ -6,7 +6,7 @@ import { followed } from "./connection.js";
 import { button, byId, html, show, table } from "./dom.js";
 import * as format from "./format.js";
 import { attempt, isWorking, refusal, success, toggle } from "./outcome.js";
-import { calendarOf, change, isOpen, lab, linkOf, now, onChange, pick, routerNames, view } from "./state.js";
+import { calendarOf, change, isOpen, isOrphan, lab, linkOf, now, onChange, pathOf, pick, routerNames, stateOf, via, view } from "./state.js";
 
 const MOST_ROWS = 12;
 
@@ -23,7 +23,7 @@ const andMore = (count, noun) => count > MOST_ROWS && note(`and ${format.plural(
 
 function link(id) {
   const { endpoints } = linkOf(id);
-  const { state, bandwidth, delay, cost, loss } = lab.links.get(id) ?? {};
+  const { state, bandwidth, delay, cost, loss, drains } = lab.links.get(id) ?? {};
   const facts = bandwidth === null || bandwidth === undefined ? [] : [
     format.bandwidth(bandwidth), `${format.number(delay)} ms`, `cost ${format.number(cost)}`,
     ...(loss ? [`${format.number(loss * 100)}% loss`] : []),
@@ -32,6 +32,7 @@ function link(id) {
     isOpen(booking) && booking.segments.some((segment) => segment.end > now() && segment.links.includes(id)));
   return [[
     title(id, state), note(facts.join(" · ")),
+    drains?.map(({ start, end }) => note(`Drained from ${format.time(start)} to ${format.time(end)}`)),
     isWorking("link", id)
       ? actions(button("Cut", () => toggle("link", id), { class: "danger", "data-key": "toggle" }),
         button("Cut silently", () => attempt("cut", { id, silent: true }),
@@ -92,7 +93,7 @@ function tables({ ssm, dmr }) {
     slots.length > 0 && [
       slotChart("SSM: the widest path in each slot", [{ slots, kind: "free" }]),
       table(["From", "Widest", "Next hop"], slots.slice(0, MOST_ROWS).map((slot, index) =>
-        [index ? format.time(slot.start, true) : "now", format.bandwidth(slot.bandwidth), slot.next_hop ?? "none"])),
+        [index ? format.time(slot.start, true) : "now", format.bandwidth(slot.bandwidth), slot.next_hop ? slot.next_hop + via([slot.link]) : "none"])),
       andMore(slots.length, "slot"),
     ],
     dmr.length ? pathPlot(`DMR: ${format.plural(dmr.length, "path")} kept`, dmr) : note("DMR keeps no path there."),
@@ -102,19 +103,20 @@ function tables({ ssm, dmr }) {
 function booking(id) {
   const found = lab.bookings.get(id);
   if (!found) return [note("This booking is gone.")];
-  const { source, destination, state, start, end, segments, history } = found;
+  const { source, destination, start, end, segments, history } = found;
   const sums = ({ bandwidth, metrics }) =>
     `${format.bandwidth(bandwidth)} · ${format.number(metrics.delay)} ms · cost ${format.number(metrics.cost)}`;
   return [[
-    title(`${source} → ${destination}`, state),
+    title(`${source} → ${destination}`, stateOf(found)),
     note(`${format.bandwidth(found.bandwidth)} for ${format.duration(end - start)} from ${format.time(start, true)} · ${id}`),
-    isOpen(found) && actions(
+    isOrphan(found) && note(`Only ${source} knows this booking, and it is not running. It was last ${found.state}.`),
+    isOpen(found) && !isOrphan(found) && actions(
       found.held_until && button("Commit", () => attempt("commit", { id }), { class: "primary" }),
       button("Cancel booking", () => attempt("cancel", { id }), { class: "danger" })),
   ], [
     segments.map((segment) => html("div", { class: segment.end > now() ? "segment" : "segment past" },
       html("p", { class: "quiet small" }, `${format.time(segment.start, true)} to ${format.time(segment.end, true)} · ${sums(segment)}`),
-      html("p", {}, format.path(segment)))),
+      html("p", {}, pathOf(segment)))),
     table(["When", "What", "Why"], history.map((entry) => [format.time(entry.time, true), entry.change, entry.reason])),
   ]];
 }
@@ -125,7 +127,7 @@ modify.onsubmit = async (event) => {
     .map(({ value, defaultValue }) => (value === defaultValue ? "" : value));
   try {
     if (!(bandwidth || duration || start)) throw { code: "invalid", message: "Nothing has been changed." };
-    if (await attempt("modify", { id: view.picked.id, bandwidth, duration, start: format.withZone(start) })) {
+    if (await attempt("modify", { id: view.picked.id, bandwidth, duration, start: format.withZone(start), zone: format.ZONE })) {
       modify.reset();
       show(byId("details-outcome"), success("Modified"));
     }
@@ -139,15 +141,14 @@ onChange(() => {
   const { kind, id } = view.picked ?? {};
   if (JSON.stringify(view.picked) !== lastPicked) {
     lastPicked = JSON.stringify(view.picked);
-    // Their handlers belong to what was picked before.
-    for (const part of ["facts", "details-outcome", "more-facts"]) show(byId(part));
+    show(byId("details-outcome"));
     modify.reset();
   }
   const [head, rest] = kind ? { link, router, booking }[kind](id) : [note("Pick a router, a link or a booking.")];
   show(byId("facts"), head);
   show(byId("more-facts"), rest);
   const found = kind === "booking" && lab.bookings.get(id);
-  modify.hidden = !(found && isOpen(found));
+  modify.hidden = !found || !isOpen(found) || isOrphan(found);
   if (found) {
     modify.elements.bandwidth.defaultValue = format.bandwidth(found.bandwidth, 15);
     modify.elements.duration.defaultValue = format.duration(found.end - found.start);

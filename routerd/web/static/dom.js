@@ -20,15 +20,44 @@ export function fill(element, attributes = {}, ...children) {
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
-// Leaves the old children alone if they are the same, and otherwise hands the focus to the new
-// element with the same `data-key`.
+// Makes a parent's children look like these. An element in the same place with the same `data-key`
+// is changed and not replaced, which would lose a click under way or close an open list. If the
+// focused one has moved, the focus follows it.
 export function show(parent, ...children) {
-  const fresh = parent.cloneNode(false);
+  const fresh = document.createDocumentFragment();
   fresh.append(...present(children));
-  if (fresh.isEqualNode(parent)) return;
   const key = parent.contains(document.activeElement) && document.activeElement.dataset.key;
-  parent.replaceChildren(...fresh.childNodes);
-  if (key) parent.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
+  updateChildren(parent, fresh);
+  if (key && document.activeElement.dataset.key !== key) {
+    parent.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
+  }
+}
+
+function updateChildren(parent, model) {
+  const [olds, news] = [[...parent.childNodes], [...model.childNodes]];
+  news.forEach((fresh, index) => {
+    const old = olds[index];
+    if (!old) parent.append(fresh);
+    else if (old.nodeName === fresh.nodeName && old.dataset?.key === fresh.dataset?.key) update(old, fresh);
+    else old.replaceWith(fresh);
+  });
+  for (const old of olds.slice(news.length)) old.remove();
+}
+
+function update(old, fresh) {
+  if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
+  if (!(old instanceof Element)) return;
+  for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
+    const value = fresh.getAttribute(name);
+    if (value === old.getAttribute(name)) continue;
+    // The page's policy forbids setting a style as an attribute.
+    if (name === "style") old.style.cssText = value ?? "";
+    else fill(old, { [name]: value });
+  }
+  Object.assign(old, { onclick: fresh.onclick, onchange: fresh.onchange });
+  const choice = fresh instanceof HTMLSelectElement && fresh.value;
+  updateChildren(old, fresh);
+  if (choice && old.value !== choice) old.value = choice;
 }
 
 export const button = (label, onclick, attributes = {}) =>

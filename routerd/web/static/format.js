@@ -27,7 +27,11 @@ export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${c
 
 const date = (instant) => new Date(instant * 1000);
 
-export const day = (instant) => date(instant).toLocaleDateString("en", { month: "short", day: "numeric" });
+const DAY = new Intl.DateTimeFormat("en", { month: "short", day: "numeric" });
+
+export const ZONE = DAY.resolvedOptions().timeZone ?? "";
+
+export const day = (instant) => DAY.format(date(instant));
 
 export const clock = (instant, withSeconds) => date(instant).toTimeString().slice(0, withSeconds ? 8 : 5);
 
@@ -46,7 +50,8 @@ const isoDay = (moment) => new Date(moment - moment.getTimezoneOffset() * 60000)
 
 export const typed = (instant) => `${isoDay(date(instant))} ${clock(instant, true)}`;
 
-// The lab may be in another zone than the browser, so a local time is sent with its own.
+// The lab may be in another zone than the browser, and need not know `ZONE` by that name. So the
+// usual forms of a local time are sent in UTC.
 export function withZone(text) {
   const found = text.trim().match(/^(?:(\d{4}-\d\d-\d\d)[T ])?(\d\d?):(\d\d)(:\d\d)?$/);
   if (!found) return text;
@@ -76,5 +81,3 @@ export function ticks(start, end, most) {
   }
   return found;
 }
-
-export const path = (segment) => segment.path.join(" › ");

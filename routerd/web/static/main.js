@@ -25,6 +25,7 @@ function hello({ name, sketch, problem }) {
   if (problem) return notice(`This lab cannot be shown: ${problem}.`);
   if (JSON.stringify(sketch) === JSON.stringify(lab.sketch)) return;
   lab.sketch = sketch;
+  lab.parallel = new Set(sketch.links.filter((link) => link.parallel).map(({ id }) => id));
   drawMap(sketch);
   resetForm();
   byId("destination").replaceChildren(html("option", { value: "" }, "none"), ...options(routerNames()));

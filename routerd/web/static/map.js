@@ -4,7 +4,7 @@ import { Camera } from "./camera.js";
 import { byId, fill, show, svg } from "./dom.js";
 import { isWorking, toggle } from "./outcome.js";
 import { scene } from "./scene.js";
-import { change, isOpen, isPicked, lab, loadOf, onChange, pick, view } from "./state.js";
+import { change, isOpen, isPicked, lab, loadOf, onChange, pick, stateOf, view } from "./state.js";
 
 const FONT_PIXELS = { least: 10.5, most: 14 };
 const GLOW_MILLISECONDS = 1400;
@@ -60,7 +60,7 @@ function onKey(event, item) {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
   if (key in DIRECTIONS) focus(nearest(item, DIRECTIONS[key]));
   else if (key === "Enter" || key === " ") pick(item.kind, item.id);
-  else if (["x", "X", "Delete"].includes(key)) toggle(item.kind, item.id);
+  else if (["x", "X", "Delete"].includes(key) && !event.repeat) toggle(item.kind, item.id);
   else if (["+", "=", "-"].includes(key)) camera.zoomBy(key === "-" ? 1 / 1.5 : 1.5, item.at);
   else return;
   event.preventDefault();
@@ -124,7 +124,7 @@ onChange(() => {
   const lanes = (segments, kind) => segments.flatMap((segment) => segment.links)
     .filter((id) => links.has(id))
     .map((id) => svg("path", { class: kind, "data-along": id, d: curve(links.get(id)) }));
-  const isBroken = shown.booking?.state === "broken" && !view.replay;
+  const isBroken = shown.booking && ["broken", "unknown"].includes(stateOf(shown.booking)) && !view.replay;
   const kind = isBroken ? "path broken" : shown.booking && isOpen(shown.booking) ? "path" : "was";
   show(layers.paths, lanes(shown.before, "was"), lanes(shown.segments, kind));
   show(layers.hops, [...shown.nextHops].map(([router, ids]) => ids.map((id, rank) => {

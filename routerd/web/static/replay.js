@@ -4,7 +4,7 @@ import { ask } from "./connection.js";
 import { causeOf } from "./convergence.js";
 import { byId, fill } from "./dom.js";
 import * as format from "./format.js";
-import { change, lab, linkOf, onChange, view } from "./state.js";
+import { change, lab, linkOf, onChange, via, view } from "./state.js";
 
 const STEP_MILLISECONDS = { most: 900, least: 150, whole: 30000 };
 
@@ -55,7 +55,7 @@ function tell({ type, router, link, up, reason, booking, change: what }) {
 }
 
 function tellTurn(router, destination, turn) {
-  const [before, after] = turn.map((id) => id && linkOf(id).endpoints.find((name) => name !== router));
+  const [before, after] = turn.map((id) => id && linkOf(id).endpoints.find((name) => name !== router) + via([id]));
   if (!after) return `${router} gives up its route to ${destination} by ${before}`;
   return `${router} now reaches ${destination} by ${after}${before ? `, not ${before}` : ""}`;
 }

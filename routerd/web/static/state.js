@@ -1,8 +1,8 @@
 // What the lab has reported, what the user is looking at, and what follows from the two.
 
 export const lab = {
-  name: "",
   sketch: null,
+  parallel: new Set(),
   connected: false,
   converged: false,
   routers: new Map(),
@@ -75,6 +75,11 @@ export const shownTime = () => Math.max(view.at ?? 0, now());
 
 export const isOpen = (booking) => ["held", "scheduled", "active", "broken"].includes(booking.state);
 
+// Its source alone keeps a booking's state, so the last one heard of may no longer hold.
+export const isOrphan = (booking) => isOpen(booking) && lab.routers.get(booking.source)?.running === false;
+
+export const stateOf = (booking) => (isOrphan(booking) ? "unknown" : booking.state);
+
 // The stretch of time that every chart covers.
 export function horizon() {
   const start = now();
@@ -111,5 +116,13 @@ export function segmentsAt(segments, instant) {
 
 export const routerNames = () =>
   lab.sketch.routers.map(({ name }) => name).sort(new Intl.Collator("en", { numeric: true }).compare);
+
+// Names those links that the routers' names do not tell apart.
+export function via(links) {
+  const named = links.filter((id) => lab.parallel.has(id));
+  return named.length ? ` via ${named.join(", ")}` : "";
+}
+
+export const pathOf = (segment) => segment.path.join(" › ") + via(segment.links);
 
 export const linkOf = (id) => lab.sketch.links.find((link) => link.id === id);

@@ -2,7 +2,7 @@
 
 import { button, byId, fill, html, show } from "./dom.js";
 import * as format from "./format.js";
-import { change, horizon, isOpen, lab, now, onChange, pick, view } from "./state.js";
+import { change, horizon, isOpen, lab, now, onChange, pathOf, pick, stateOf, view } from "./state.js";
 
 const MOST_ROWS = 200;
 const TICK_PIXELS = 90;
@@ -22,7 +22,7 @@ byId("rows").onkeydown = (event) => {
   event.preventDefault();
   row.focus();
 };
-// One listener for all rows, since a row may be replaced while the pointer is on it.
+// One listener for all rows, since a row is replaced when another takes its place.
 for (const type of ["pointerover", "focusin"]) {
   byId("rows").addEventListener(type, ({ target }) => change({ hovered: target.closest("button")?.dataset.key ?? null }));
 }
@@ -30,14 +30,15 @@ for (const type of ["pointerleave", "focusout"]) byId("rows").addEventListener(t
 
 function listed() {
   const words = byId("filter").value.toLowerCase().split(/\s+/);
-  const text = ({ id, state, segments }) => [id, state, ...segments.flatMap(({ path }) => path)].join(" ").toLowerCase();
+  const text = (booking) => [booking.id, stateOf(booking), ...booking.segments.map(pathOf)].join(" ").toLowerCase();
   return [...lab.bookings.values()]
     .filter((booking) => words.every((word) => !word || text(booking).includes(word)))
     .sort((a, b) => isOpen(b) - isOpen(a) || a.start - b.start || a.id.localeCompare(b.id));
 }
 
 function row(booking, isStop, percent) {
-  const { id, source, destination, state } = booking;
+  const { id, source, destination } = booking;
+  const state = stateOf(booking);
   const ahead = booking.segments.filter(({ end }) => end > now());
   const bars = ahead.map((segment) => {
     const shares = ahead.filter(({ start, end }) => start < segment.end && segment.start < end);
@@ -47,8 +48,8 @@ function row(booking, isStop, percent) {
       top: `${(100 * shares.indexOf(segment)) / shares.length}%`,
       height: `${100 / shares.length}%`,
     };
-    const title = `${format.time(segment.start)} to ${format.time(segment.end)}: ${format.path(segment)}`;
-    return html("span", { class: "bar", style, title }, shares.length === 1 && html("span", {}, format.path(segment)));
+    const title = `${format.time(segment.start)} to ${format.time(segment.end)}: ${pathOf(segment)}`;
+    return html("span", { class: "bar", style, title }, shares.length === 1 && html("span", {}, pathOf(segment)));
   });
   return html("button", {
     type: "button",
@@ -86,7 +87,9 @@ onChange(() => {
   const shown = all.filter((booking, index) => index < MOST_ROWS || booking.id === view.booking);
   const stop = shown.find(({ id }) => id === view.booking) ?? shown[0];
   const nothing = lab.bookings.size ? "No booking matches." : "No bookings yet. Make one with the form, or with routerd reserve.";
+  const stopped = [...lab.routers].filter(([, { running }]) => !running).map(([name]) => name);
   show(byId("rows"), shown.map((booking) => row(booking, booking === stop, percent)),
     !all.length && html("p", { class: "quiet" }, nothing),
+    stopped.length > 0 && html("p", { class: "quiet" }, `Bookings from a stopped router may be missing: ${stopped.join(", ")}.`),
     all.length > shown.length && html("p", { class: "quiet" }, `${format.plural(all.length - shown.length, "more booking")}; the filter finds them.`));
 });

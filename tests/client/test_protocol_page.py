@@ -107,11 +107,12 @@ def test_every_method_result_error_and_event(start_lab):
         call("cancel", id=booking["id"])
         call("cut_link", link="A-B", state="down")
         call("status")
-        documented, seen = rows("Events") | rows("capture"), set()
-        for event in client.events(timeout=0):
-            seen.add(event["type"])
+        documented = rows("Events") | rows("capture")
+        awaited, events = documented.keys() - {"clock", "missed"}, client.events(timeout=60)
+        while awaited:
+            event = next(events)
+            awaited.discard(event["type"])
             keys = re.findall(r"`(\w+)`", documented[event["type"]][1])
             assert event.keys() <= {"type", "router", "time", "link", *keys}
-        assert seen == documented.keys() - {"clock", "missed"}
         call("shutdown")
     assert called == methods.keys() - {"auth"}

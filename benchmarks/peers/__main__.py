@@ -10,7 +10,8 @@ routerd give up after three. Beyond that and `emulate_delay: false`, routerd has
 Start     routerd: from the launch of `routerd up` to its exit. That takes in Python's start,
           writing configs, making stores, and proving convergence. A peer: from the launch of its
           first daemon, with namespaces and configs ready, to the first instant at which every
-          router's kernel has a shortest route to every other.
+          router's kernel has a route to every other; and, as a second measure, a shortest one.
+          routerd is held to full convergence in both.
 Cuts      From just before the call that cuts. For a peer that is an ioctl on a bridge within the
           link, which takes both carriers or stops forwarding. For routerd it is a request to each
           end, which drops its session or everything on the link. The clock stops for a peer at

@@ -59,17 +59,17 @@ class KernelRoutes:
                 tables[name, route["dst"]] = frozenset(indexes[h] for h in hops if h in indexes)
         return tables
 
-    def first_right(self, shortest: Tables) -> float:
-        """When every router first had a shortest route to every other."""
-        wrong = set(shortest)
+    def first_within(self, allowed: Tables) -> float:
+        """When every router first had a route to every other, by the next hops allowed for it."""
+        wrong = set(allowed)
         for stamp, key, hops in self._changes():
-            if hops and hops <= shortest.get(key, hops):
+            if hops and hops <= allowed.get(key, hops):
                 wrong.discard(key)
-            elif key in shortest:
+            elif key in allowed:
                 wrong.add(key)
             if not wrong:
                 return stamp
-        raise RuntimeError("the routes were never all right")
+        raise RuntimeError("the routes were never all there")
 
     def last_change(self) -> float:
         return max(stamp for stamp, _, _ in self._changes())

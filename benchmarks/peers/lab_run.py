@@ -76,6 +76,7 @@ def require_right(lab: routerd.Lab) -> None:
 def run_routerd(network: Network) -> Iterator[tuple[str, float]]:
     with started(network, EQUAL_TERMS) as (lab, seconds):
         yield usage.START, seconds
+        yield usage.BEST, seconds
         pids = pids_of(lab)
         time.sleep(usage.QUIET_SECONDS)
         yield usage.IDLE, usage.idle_cpu_percent(pids)

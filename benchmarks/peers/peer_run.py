@@ -70,7 +70,10 @@ def run_peer(peer: Peer, network: Network) -> Iterator[tuple[str, float]]:
             for (namespace, log), step in zip(steps, stage, strict=True):
                 daemons[_start(step, namespace, log)] = log
         settle()
-        yield usage.START, routes.first_right(network.shortest_hops()) - began
+        shortest = network.shortest_hops()
+        every = frozenset(end.index for ends in network.ends.values() for end in ends)
+        yield usage.START, routes.first_within(dict.fromkeys(shortest, every)) - began
+        yield usage.BEST, routes.first_within(shortest) - began
         pids = [daemon.pid for daemon in daemons]
         yield usage.IDLE, usage.idle_cpu_percent(pids)
         yield usage.MEMORY, usage.memory_bytes(pids) / len(network.routers) / 2**20

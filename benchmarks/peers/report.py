@@ -18,9 +18,11 @@ class Target(NamedTuple):
     subject: str = "routerd"
 
 
+_FASTEST = Target("no slower than the fastest peer", 1, ("frr", "bird", "babeld"))
 _WATCHING = Target("at most 10% slower", 1.1, ("unwatched",), "watched")
 TARGETS = {
-    usage.START: Target("no slower than the fastest peer", 1, ("frr", "bird", "babeld")),
+    usage.START: _FASTEST,
+    usage.BEST: _FASTEST,
     usage.CARRIER: Target("no slower than FRR", 1, ("frr",)),
     usage.SILENT: Target("no slower than FRR", 1, ("frr",)),
     usage.IDLE: Target("no more than BIRD", 1, ("bird",)),

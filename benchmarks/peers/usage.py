@@ -8,7 +8,8 @@ from collections.abc import Iterable
 
 import psutil
 
-START = "Start to converged, s"
+START = "Start to routes everywhere, s"
+BEST = "Start to the best routes everywhere, s"
 CARRIER = "Carrier loss to the last route change, s"
 SILENT = "Silent cut to the last route change, s"
 IDLE = "Idle CPU, % of a core"

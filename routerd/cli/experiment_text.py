@@ -1,6 +1,6 @@
 """The answers of `routerd experiment` as text for people."""
 
-from textwrap import fill
+from textwrap import fill, wrap
 
 from routerd.cli.text import Json, elapsed, table
 from routerd.experiments.frame import Measure
@@ -11,7 +11,12 @@ _WIDTH = 79
 
 
 def listing(experiments: list[Json]) -> str:
-    rows = ((experiment["name"], experiment["summary"]) for experiment in experiments)
+    room = _WIDTH - 2 - max(len(experiment["name"]) for experiment in experiments)
+    rows = (
+        ("" if index else experiment["name"], line)
+        for experiment in experiments
+        for index, line in enumerate(wrap(experiment["summary"], room))
+    )
     return f"{table(('NAME', 'SHOWS'), rows)}\n\nTo run one: routerd experiment NAME --quick"
 
 
@@ -23,7 +28,7 @@ def result(found: Result, seconds: float, files: dict[str, str | None]) -> str:
         note = f"This ran on {found.topology}, so the paper's figures do not apply."
     written = " and ".join(path for path in files.values() if path)
     parts = [
-        f"{experiment.summary}\n{fill(experiment.paper, _WIDTH)}",
+        f"{fill(experiment.summary, _WIDTH)}\n{fill(experiment.paper, _WIDTH)}",
         *(_measure(measure, series) for measure, series in found.by_measure()),
         fill(f"A ± spans the 95% confidence interval. {note}", _WIDTH),
         f"{plural(found.trials, 'trial')} with seed {found.seed} in {elapsed(seconds)}. "

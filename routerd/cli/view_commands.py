@@ -1,5 +1,6 @@
 """Commands that show a network as a picture."""
 
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated
 
@@ -79,10 +80,11 @@ def _picture(subjects: list[str]) -> str:
 
 
 def _may_be_booking(word: str) -> bool:
-    """A word that could be either is a topology, if there is one of that name."""
+    """A word that could be either is a topology, if there is one of that name or nearly so."""
     from routerd.formats.load import bundled_topologies
 
-    return word.isalnum() and word not in bundled_topologies() and not Path(word).is_file()
+    is_bundled = get_close_matches(word, bundled_topologies(), cutoff=0.9)
+    return word.isalnum() and not is_bundled and not Path(word).is_file()
 
 
 def _caption(booking: Json, segment: Json) -> str:

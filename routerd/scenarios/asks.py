@@ -4,7 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from routerd.model import requests, units
 from routerd.model.fields import Bandwidth, MisplacedError, Name, Weight
@@ -40,6 +47,16 @@ class Changes(requests.Terms):
     max_jitter: Annotated[Weight | None, from_text(partial(units.parse_limit, "jitter"))] = None
     max_hops: int | None = Field(None, ge=0)
     max_loss: Annotated[Weight | None, from_text(units.parse_loss)] = None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        """JSON's `true` would pass for 1."""
+        is_flag = cls.model_fields[info.field_name or ""].annotation in (bool, bool | None)
+        for one in value.values() if isinstance(value, dict) else [value]:
+            if isinstance(one, bool) and not is_flag:
+                raise ValueError(f"cannot be {str(one).lower()}")
+        return value
 
     @model_validator(mode="after")
     def _limit_each_once(self) -> Self:

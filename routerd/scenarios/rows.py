@@ -62,7 +62,8 @@ class Row:
         """The field that makes it too late."""
         if self.instants.get("end", now + 1) <= now:
             return "end"
-        return "latest_start" if self.instants.get("latest_start", now) < now else None
+        is_late = self.instants.get("latest_start", now) < now
+        return "latest_start" if is_late and not _is_now(self.cells.latest_start) else None
 
     def params(self, now: int) -> Json:
         """With an end and no latest start, it is that very span, or what is left of it."""
@@ -70,10 +71,10 @@ class Row:
         if (end := params.pop("end", None)) and "latest_start" not in params:
             start = max(params.get("start", now), now)
             params |= {"start": start, "latest_start": start, "duration": end - start}
-        return still_open(params, now) if is_now(self.cells.latest_start) else params
+        return still_open(params, now) if _is_now(self.cells.latest_start) else params
 
 
-def is_now(text: str | None) -> bool:
+def _is_now(text: str | None) -> bool:
     return bool(text and is_relative(text) and not parse_instant(text, 0))
 
 

@@ -152,7 +152,7 @@ class Expectation(Model):
     start: str | None = None
     end: str | None = None
     bandwidth: Bandwidth | None = None
-    path: Path | None = None
+    path: Path | None = Field(None, min_length=1)
     paths: list[Path] | None = None
     links: Names | None = None
     via: Names | None = Field(None, min_length=1)

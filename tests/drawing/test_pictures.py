@@ -79,5 +79,7 @@ def test_draw_shows_a_bookings_paths_and_keeps_names_as_text(start_lab, tmp_path
     (cut,) = [path for path in root.iter(f"{SVG}path") if path.get("stroke-dasharray")]
     assert cut.findtext(f"{SVG}title") == f"{a}-{c}"
     assert "Seattle" in inline("draw", "abilene").stdout
+    assert "did you mean 'abilene'" in inline("draw", "abilen", status=2).stderr
+    assert "Home" in inline("draw", "abilene", "--rename", "Seattle=Home").stdout
     assert "no booking" in inline("draw", "zzz", status=2).stderr
     assert ".svg" in inline("draw", "abilene", "-o", tmp_path / "a.png", status=2).stderr

@@ -115,6 +115,14 @@ def test_a_window_that_has_passed_stops_only_a_first_run(desk):
         desk.run(*rows, header=header, name="other.csv")
 
 
+def test_an_end_of_now_has_passed_but_a_latest_start_of_now_has_not(desk):
+    with pytest.raises(InputError, match=r"rows.csv:2: end: has passed"):
+        desk.run("A,B,1G,,,now", header=f"{HEADER},end")
+    batch = desk.batch(f"{HEADER},latest_start\nA,B,1G,1h,,now\n")
+    desk.wait(5)
+    assert [outcome["outcome"] for outcome in batch.outcomes()] == ["booked"]
+
+
 def test_a_dead_source_fails_only_its_rows(desk):
     desk.stage.fault("node_kill", "B", wait=True)
     assert desk.run(*ROWS[2:]) == ["failed", "booked", "booked"]
@@ -226,6 +234,7 @@ def test_every_mistake_is_named_before_anything_is_booked(desk):
         ("a.csv", f"{HEADER},end\nA,B,1G,1h,+1h,+3h\n", ":2: duration: from start to end is 2h"),
         ("a.csv", "\n", "the file is empty"),
         ("a.jsonl", '{"source": "A"}\n\n{"source": "A", \n', ":3: expected one JSON object"),
+        ("a.json", '[{"from": "A", "to": "B", "rate": true}]', ":1: rate: cannot be true"),
         ("a.yaml", "- source: A\n  destination: B\n  bandwith: 1G\n", ":3: bandwith: unknown key"),
         ("a.yaml", "defaults:\n  rate: 1\nbookings:\n- {from: A, to: B}\n", ":2: rate: "),
     ],

@@ -103,4 +103,11 @@ class Episode:
                     causes.append({"link": new["id"], "change": "drains"})
                 elif any(old.get(key) != new.get(key) for key in PROPERTIES):
                     causes.append({"link": new["id"], "change": "changed"})
+            elif (old["state"] == "cut") != (new["state"] == "cut") and any(
+                name in then and name in now for name in new["endpoints"]
+            ):
+                # The end that kept running shows that this did not follow from the other.
+                causes.append(
+                    {"link": new["id"], "change": "cut" if new["state"] == "cut" else "up"}
+                )
         return causes

@@ -45,6 +45,18 @@ def test_the_last_convergence_is_a_real_one_and_the_last(start_lab, watch):
     assert episodes(watch(lab, last_rest=rest)[0]) == [None]
 
 
+def test_a_cut_beside_a_kill_is_named_too(start_lab, watch):
+    lab = start_lab("A-B", "A-C")
+
+    def both(stream):
+        lab.link_down("A", "B")
+        lab.node_kill("A")
+        return [event for event in stream.poll() if event["type"] != "routing"]
+
+    causes = episodes(watch(lab, both)[0])[-1]["causes"]
+    assert causes == [{"router": "A", "change": "stopped"}, {"link": "A-B", "change": "cut"}]
+
+
 def test_a_lab_that_never_pauses_is_still_looked_at(start_lab, watch, monkeypatch):
     lab = start_lab("A-B")
     monkeypatch.setattr(monitor, "POLL_SECONDS", 0)

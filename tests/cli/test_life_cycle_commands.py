@@ -1,12 +1,12 @@
 """Holds, modifications, drains and chaos through the commands."""
 
 import pytest
-from inline import inline
 
 from routerd.booking.calendar import Calendar
 from routerd.cli import sim_commands
 from routerd.cli.common import invocation
 
+from inline import inline
 from support import G, changes, paths
 
 RESERVE = "reserve", "A", "Z", "--duration", "2h", "--start", "2099-01-15T12:00Z", "--bandwidth"

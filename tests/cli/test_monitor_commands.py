@@ -2,13 +2,13 @@ import json
 import subprocess
 import sys
 
-from inline import inline
 from prometheus_client.parser import text_string_to_metric_families
 
 from routerd.lab import logs
 from routerd.lab.folder import LabFolder
 from routerd.lab.metrics import exposition
 
+from inline import inline
 from support import ODD_NAMES
 
 

@@ -1,9 +1,8 @@
 """Limits, methods and traces through the commands, on real processes."""
 
-from inline import inline
-
 from routerd import load_topology
 
+from inline import inline
 from support import HOUR, G
 
 RESERVE = "reserve", "A", "Z", "--bandwidth", "10G", "--duration", "2h"

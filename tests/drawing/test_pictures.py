@@ -3,11 +3,11 @@ from itertools import combinations
 from xml.etree import ElementTree
 
 import pytest
-from inline import inline
 
 from routerd import InputError, Topology, load_topology
 from routerd.drawing.sketch import sketch
 
+from inline import inline
 from support import ODD_NAMES, topology
 
 SVG = "{http://www.w3.org/2000/svg}"

@@ -8,7 +8,6 @@ from itertools import islice
 from pathlib import Path
 
 import pytest
-from inline import inline
 
 from routerd import InputError, Topology, load_topology
 from routerd.scenarios.booking_files import read_bookings
@@ -18,6 +17,7 @@ from routerd.scenarios.rows import RowChecker
 from routerd.scenarios.simulated import SimulatedStage
 from routerd.scenarios.vocabulary import Vocabulary
 
+from inline import inline
 from support import ODD_NAMES, G, topology
 
 NOW = 1_894_708_800  # 2030-01-15T12:00Z

@@ -2,11 +2,12 @@ import re
 from pathlib import Path
 
 import pytest
-from inline import inline
 
 from routerd import InputError
 from routerd.scenarios.loading import bundled_scenarios, load_scenario
 from routerd.scenarios.venues import in_simulator, on_lab
+
+from inline import inline
 
 TRIANGLE = """\
 topology:

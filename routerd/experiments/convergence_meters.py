@@ -99,7 +99,7 @@ class DmrMeter(_RouterMeter):
 
     def _table(self, tables: Tables) -> object:
         assert tables.dmr
-        return dict(tables.dmr.kept), dict(tables.dmr.successors)
+        return dict(tables.dmr.sets), dict(tables.dmr.successors)
 
     def _vectors_in(self, message: Message, tables: Tables) -> int | None:
         if not isinstance(message, VectorUpdate):

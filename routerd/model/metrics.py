@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Mapping
 from decimal import Context
 from enum import StrEnum
+from functools import lru_cache
 from operator import add, call, le
 
 from routerd.model.errors import suggestion
@@ -55,6 +56,7 @@ class Metrics:
         self.summed = sum(kind is not Kind.MINIMAL for kind in self.kinds.values())
         self.zero: Weights = (0,) * len(self.names)
         """The weights of a path with no links."""
+        self._recent_values = lru_cache(256)(self.values)
         self._joins = (add,) * self.summed + (max,) * (len(self.names) - self.summed)
 
     def weights(self, values: Mapping[str, float]) -> Weights:
@@ -65,12 +67,27 @@ class Metrics:
 
     def ceilings(self, limits: Mapping[str, float]) -> Weights:
         """The largest weights that meet `limits`. A minimal metric's limit is its least value."""
+        if not limits:
+            return (NO_LIMIT,) * len(self.names)
         return tuple(
             self._ceiling(name, limits[name]) if name in limits else NO_LIMIT for name in self.names
         )
 
     def extend(self, path: Weights, link: Weights) -> Weights:
-        weights: Weights = tuple(map(call, self._joins, path, link))
+        weights: Weights
+        if len(path) == len(BUILT_IN):
+            # Spelt out for a network with no metrics of its own: every path takes this step.
+            hops, delay, cost, jitter, loss, narrowness = path
+            weights = (
+                hops + link[0],
+                delay + link[1],
+                cost + link[2],
+                jitter + link[3],
+                loss + link[4],
+                narrowness if narrowness > link[5] else link[5],
+            )
+        else:
+            weights = tuple(map(call, self._joins, path, link))
         return weights if max(weights) <= WORST else tuple(min(w, WORST) for w in weights)
 
     def values(self, weights: Weights) -> dict[str, float]:
@@ -99,7 +116,7 @@ class Metrics:
 
     def path_values(self, weights: Weights) -> dict[str, float]:
         """Without the bandwidth, which for a booking's path is a matter of calendars."""
-        return self.values((*weights[:-1], 0))
+        return dict(self._recent_values((*weights[:-1], 0)))
 
     def _weight(self, name: str, value: float) -> int:
         if self.kinds[name] is Kind.MULTIPLICATIVE:

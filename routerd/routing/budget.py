@@ -15,10 +15,10 @@ from routerd.runtime.runtime import Runtime
 BURST_SECONDS = 0.01
 """CPU time that may be spent at once: enough for the waves of a single booking."""
 
-YIELD_SECONDS = 0.5
+YIELD_SECONDS = 0.2
 """How long after a booking's message the share still applies."""
 
-GATHER_SECONDS = 200e-6
+GATHER_SECONDS = 70e-6
 """Divided by the share: the more routers to a core, the more it pays to wait for company."""
 
 BEAT_SECONDS = 0.02
@@ -41,10 +41,12 @@ class Budget:
         """When routing may next work, on the steady clock."""
         return min(self._paid_at, self._yield_until)
 
-    def next_wave_at(self, *, urgent: bool) -> float:
-        """Unless it is urgent, a wave first lets inputs gather, which saves many of the waves."""
-        due = self.next_beat() if urgent else self._runtime.now.steady + self._gather_seconds
-        return max(self.ready_at, due)
+    def gathered_at(self) -> float:
+        """A wave that is not urgent first lets inputs gather, which saves many of the waves."""
+        return self._runtime.now.steady + self._gather_seconds
+
+    def next_wave_at(self) -> float:
+        return max(self.ready_at, self.gathered_at())
 
     def next_beat(self) -> float:
         """When to act on news that has just come: now, unless destinations are being discovered."""

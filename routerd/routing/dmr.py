@@ -5,11 +5,12 @@ beats. Where no SSM runs beside it, each path also carries its free bandwidth ov
 """
 
 from collections.abc import Iterable, Sequence
+from operator import le
 from typing import NamedTuple
 
 from routerd.model import profiles
 from routerd.model.errors import PeerError
-from routerd.model.metrics import Weights, within
+from routerd.model.metrics import Weights
 from routerd.model.profiles import Profile
 from routerd.model.spans import FOREVER, subtract
 from routerd.model.timeline import Free
@@ -34,14 +35,35 @@ class KeptPath(NamedTuple):
         )
 
 
-def dominates(path: KeptPath, other: KeptPath) -> bool:
+_Offer = tuple[int, Weights, Profile, int]
+"""A `KeptPath` as a plain tuple, which is quicker to make and needs no garbage collection."""
+
+
+def dominates(path: _Offer, other: _Offer) -> bool:
     """Hops count only as far as the logical distance counts them: the few places are for the
     metrics that requests limit most."""
     return (
-        path.distance <= other.distance
-        and within(path.weights[1:], other.weights[1:])
-        and (not path.free or profiles.covers(path.free, other.free))
+        path[0] <= other[0]
+        and all(map(le, path[1][1:], other[1][1:]))
+        and (not path[2] or profiles.covers(path[2], other[2]))
     )
+
+
+def select(offers: list[_Offer], most: int) -> list[_Offer]:
+    """The shortest of those that no other dominates."""
+    kept: list[_Offer] = []
+    for path in sorted(offers):
+        is_tie = bool(kept) and kept[-1][0] == path[0]
+        if len(kept) >= most and not is_tie:
+            break
+        for other in kept:
+            if dominates(other, path):
+                break
+        else:
+            if is_tie:
+                kept = [other for other in kept if not dominates(path, other)]
+            kept.append(path)
+    return kept[:most]
 
 
 class Dmr:
@@ -58,30 +80,44 @@ class Dmr:
         """Likewise, the neighbours that do not have the present set."""
         self._stale: set[int] = set()
         self._own: PathEntry = BEST, runtime.metrics.zero, ((0, FOREVER),) if free else ()
-        self._told: dict[int, tuple[PathEntry, ...]] = {0: (self._own,)}
-        self.kept: dict[int, list[KeptPath]] = {}
+        self.sets: dict[int, tuple[PathEntry, ...]] = {0: (self._own,)}
         """For each destination's column, the shortest by logical distance first."""
+        self._first_links: dict[int, tuple[int, ...]] = {}
 
     @property
     def is_timed(self) -> bool:
         return self._free is not None
 
     def record(self, link: Adjacency, column_of: Sequence[int], path_sets: PathSets) -> None:
+        heard, bit, shape = (
+            self._heard[link.index],
+            1 << link.index,
+            (len(self._own[1]), self.is_timed),
+        )
         for number, paths in path_sets:
-            if number >= len(column_of) or not all(map(self._is_sound, paths)):
-                raise PeerError("a path out of range")
-            self._heard[link.index][column := column_of[number]] = paths
-            if self.successors.get(column, 0) >> link.index & 1:
+            for distance, weights, free in paths:
+                if distance >= FARTHEST or (len(weights), bool(free)) != shape:
+                    raise PeerError("a path out of range")
+            if number >= len(column_of):
+                raise PeerError("paths to a destination that it has not named")
+            heard[column := column_of[number]] = paths
+            if self.successors.get(column, 0) & bit:
                 self._stale.add(column)
+
+    def kept(self, column: int) -> list[KeptPath]:
+        """Without those whose link has been lost since the set was built."""
+        pairs = zip(self.sets.get(column, ()), self._first_links.get(column, ()), strict=False)
+        return [
+            KeptPath(*path, link) for path, link in pairs if self.successors[column] >> link & 1
+        ]
 
     def session_changed(self, link: Adjacency) -> None:
         bit = 1 << link.index
         self._heard[link.index].clear()
         for column in self.touch(link):
-            self.kept[column] = [path for path in self.kept[column] if path.link != link.index]
             self.successors[column] &= ~bit
         if link.up:
-            for column in self._told:
+            for column in self.sets:
                 self._untold[column] = self._untold.get(column, 0) | bit
 
     def reweigh(self, link: Adjacency) -> int:
@@ -126,12 +162,11 @@ class Dmr:
             untold = self._untold.get(column, 0)
             if column in stale or links != self.successors.get(column, 0):
                 self.successors[column] = links
-                self.kept[column] = kept = self._select(self._candidates(column, links, free))
-                if (told := tuple([path[:3] for path in kept])) != self._told.get(column, ()):
-                    self._told[column], untold = told, state.up
+                if self._rebuild(column, links, free):
+                    untold = state.up
                     changes += 1
             if due := untold & farther & state.up:
-                entry = column, self._told[column]
+                entry = column, self.sets[column]
                 for (bit, _), sets in zip(heards, outgoing, strict=True):
                     if due & bit:
                         sets.append(entry)
@@ -144,30 +179,21 @@ class Dmr:
         now = self._runtime.second
         return [profiles.of_steps(self._free(link.id, now, FOREVER)) for link in self._links]
 
-    def _candidates(self, column: int, links: int, free: list[Profile]) -> list[KeptPath]:
+    def _rebuild(self, column: int, links: int, free: list[Profile]) -> bool:
+        """Returns whether the set has changed."""
         further, extend = self.function.extend, self._runtime.metrics.extend
-        return [
-            KeptPath(
-                further(distance, self._terms[index], min, max),
-                extend(weights, self._links[index].weights),
-                profile and profiles.narrowed(profile, free[index], self._runtime.second),
-                index,
-            )
-            for index in range(links.bit_length())
-            if links >> index & 1
-            for distance, weights, profile in self._heard[index].get(column, ())
-        ]
-
-    def _select(self, candidates: list[KeptPath]) -> list[KeptPath]:
-        if len(candidates) < 2:
-            return candidates
-        kept: list[KeptPath] = []
-        for path in sorted(candidates):
-            if not any(dominates(other, path) for other in kept):
-                kept = [other for other in kept if not dominates(path, other)] + [path]
-        return kept[: self._runtime.settings.dmr.paths]
-
-    def _is_sound(self, path: PathEntry) -> bool:
-        distance, weights, free = path
-        same_shape = (len(weights), bool(free)) == (len(self._own[1]), self.is_timed)
-        return same_shape and distance < FARTHEST
+        offers: list[_Offer] = []
+        for index in range(links.bit_length()):
+            if links >> index & 1:
+                term, link_weights = self._terms[index], self._links[index].weights
+                for distance, weights, profile in self._heard[index].get(column, ()):
+                    left = profile and profiles.narrowed(profile, free[index], self._runtime.second)
+                    way = further(distance, term, min, max), extend(weights, link_weights)
+                    offers.append((*way, left, index))
+        if len(offers) > 1:
+            offers = select(offers, self._runtime.settings.dmr.paths)
+        old, new = self.sets.get(column, ()), tuple([offer[:3] for offer in offers])
+        self._first_links[column] = tuple([offer[3] for offer in offers])
+        if is_changed := new != old:
+            self.sets[column] = new
+        return is_changed

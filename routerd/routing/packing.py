@@ -8,10 +8,16 @@ from numpy.typing import NDArray
 
 from routerd.routing.instances import Instances, Integers
 from routerd.routing.loop_free import Bulletin, News
-from routerd.wire.entries import ACK, CELL, ENTRY, PRESENT, RAISE, Entries
-
-ENTRY_STRUCT = Struct("<qqqHB")
-CELL_STRUCT = Struct("<qHBB")
+from routerd.wire.entries import (
+    ACK,
+    CELL,
+    CELL_STRUCT,
+    ENTRY,
+    ENTRY_STRUCT,
+    PRESENT,
+    RAISE,
+    Entries,
+)
 
 _PLAIN, _RAISE, _ACK = int(PRESENT), int(RAISE), int(ACK)
 

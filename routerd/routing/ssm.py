@@ -61,7 +61,7 @@ class Ssm:
         )
         self._numbering = self._exchange.numbering
         self.routes = Routes(self.table, self._numbering.columns, self._link_ids)
-        self._plan_wave(urgent=True)
+        self._wave_by(self._budget.next_beat())
 
     @property
     def idle(self) -> bool:
@@ -80,29 +80,30 @@ class Ssm:
             self._future_at = self._runtime.now.steady + REPAIR_SECONDS
         if turn := self.routes.turn_from(before, self._runtime.second):
             self._activity.note_changes("ssm", len(turn.columns), turn)
-        self._plan_wave(urgent=True)
+        self._wave_by(self._budget.next_beat())
 
     def bandwidth_changed(self, link_id: str, start: int, end: int) -> None:
         now = self._runtime.now.steady
         if not self._stale:
             is_stream = now < self._changed_at + 2 * PAUSE_SECONDS
-            soon = self._budget.next_wave_at(urgent=False)
+            soon = self._budget.next_wave_at()
             self._read_by = now + MOST_LAG_SECONDS if is_stream else soon
         if end == FOREVER:
             self._read_by = now
         self._changed_at, self._read_at = now, min(now + PAUSE_SECONDS, self._read_by)
         self._stale.setdefault(link_id, []).append((start, end))
-        self._wave_by(self._read_at)
+        self._wave_by(max(self._read_at, self._budget.ready_at))
 
     def receive(self, link: Adjacency, update: TableUpdate) -> None:
         self._exchange.receive(link, update.new_names, update.entries)
         if self._exchange.is_full:
             self._exchange.empty_inbox(self._record)
-        self._plan_wave(urgent=entries.reaches_for_ever(update.entries))
-
-    def _plan_wave(self, *, urgent: bool) -> None:
-        """A change to the last slot is urgent: no booking reaches it, so a link has changed."""
-        self._wave_by(self._budget.next_wave_at(urgent=urgent))
+        # No booking reaches the last slot, so news of it means that a link has changed.
+        budget, is_urgent = self._budget, entries.reaches_for_ever(update.entries)
+        due = budget.next_beat() if is_urgent else budget.gathered_at()
+        if due < budget.ready_at and not entries.begins_by(update.entries, self._runtime.second):
+            due = budget.ready_at
+        self._wave_by(due)
 
     def _wave_by(self, due: float) -> None:
         if due < self._wave_due:
@@ -110,20 +111,18 @@ class Ssm:
             self._runtime.timers.set("wave", due, self._wave)
 
     def _wave(self) -> None:
+        """The present slot is decided whatever the budget says, since packets follow it."""
         self._wave_due, now = math.inf, self._runtime.now.steady
-        if self._budget.ready_at > now:
-            self._wave_by(self._budget.ready_at)
-            return
         self._runtime.output.did_routing = True
         self._exchange.empty_inbox(self._record)
-        if now >= self._read_at:
+        future_at, until = max(self._future_at, self._budget.ready_at), FOREVER
+        if now < future_at:
+            until = self._runtime.second + 1
+            self._wave_by(future_at)
+        if self._stale and now >= (read_at := max(self._read_at, self._budget.ready_at)):
             self._read_calendars()
         elif self._stale:
-            self._wave_by(self._read_at)
-        until = FOREVER
-        if now < self._future_at:
-            until = self._runtime.second + 1
-            self._wave_by(self._future_at)
+            self._wave_by(read_at)
         slots, columns, has_more = self.table.take_dirty(WAVE_CELLS // self._state.links, until)
         if has_more:
             self._wave_by(now + NEXT_TURN_SECONDS)
@@ -152,7 +151,7 @@ class Ssm:
         column_of, stride = self._numbering.column_of[index], self._state.width
         inputs: list[tuple[int, int, int]] = []
         span, rows = (0, 0), None
-        for start, end, distance, number, flags in packing.ENTRY_STRUCT.iter_unpack(data):
+        for start, end, distance, number, flags in entries.ENTRY_STRUCT.iter_unpack(data):
             if (start, end) != span:
                 span = start, end
                 rows = self.table.exactly(start, end) if start < end <= FOREVER else None

@@ -61,11 +61,11 @@ class Tables:
         if self.ssm:
             self.ssm.bandwidth_changed(link_id, start, end)
         elif self.dmr and self.dmr.touch(self._neighbors.links[link_id]):
-            self.vectors.decide_by(self.budget.next_wave_at(urgent=False))
+            self.vectors.decide_by(self.budget.next_wave_at())
 
     def kept_paths(self, destination: str) -> list[tuple[Adjacency, KeptPath]]:
         """DMR's paths with the first link of each, the shortest by logical distance first."""
-        kept = self.dmr.kept.get(self.vectors.columns.get(destination, 0), []) if self.dmr else []
+        kept = self.dmr.kept(self.vectors.columns.get(destination, 0)) if self.dmr else []
         return [(self._links[path.link], path) for path in kept]
 
     def kept_within(

@@ -25,7 +25,7 @@ from routerd.routing.logical import FARTHEST
 from routerd.routing.loop_free import Extend
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.runtime.runtime import Runtime
-from routerd.wire.entries import CELL, PRESENT
+from routerd.wire.entries import CELL, CELL_STRUCT, PRESENT
 from routerd.wire.messages import VectorUpdate
 
 _ROWS = slice(CELL.itemsize - 2, None, CELL.itemsize)
@@ -127,7 +127,7 @@ class Vectors:
             column_of, width = self._numbering.column_of[index], state.width
             inputs = [
                 (row * width + column_of[number], distance, flags)
-                for distance, number, row, flags in packing.CELL_STRUCT.iter_unpack(data)
+                for distance, number, row, flags in CELL_STRUCT.iter_unpack(data)
                 if (0 <= distance < FARTHEST or distance == UNREACHABLE) and number < len(column_of)
             ]
             if len(inputs) * CELL.itemsize == len(data):

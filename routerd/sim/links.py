@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
+from routerd.daemon.link import RETRANSMIT_SECONDS
 from routerd.model.config import LinkConfig
 from routerd.runtime.io import Arrived, Heard, Received, SessionDown, SessionUp
 from routerd.wire.messages import Datagram, Hello, Message
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 LEAST_DELAY_SECONDS = 75e-6
 REDIAL_SECONDS = 0.01
-RETRANSMIT_SECONDS = 0.2
 
 
 @dataclass

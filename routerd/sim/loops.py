@@ -91,7 +91,7 @@ class VectorChecker:
         tables, state = router.tables, router.tables.vectors.state
         fingerprint = (
             state.values[OFFER : SUCCESSOR + 1].tobytes(),
-            tables.dmr and (dict(tables.dmr.successors), dict(tables.dmr.kept)),
+            tables.dmr and (dict(tables.dmr.successors), dict(tables.dmr.sets)),
         )
         old = self._seen.get(name)
         if old and old.router is router and old.fingerprint == fingerprint:
@@ -136,6 +136,5 @@ def _next_hops(router: Router) -> dict[tuple[int, str], set[int]]:
         last = len(successors) - 1
         for column in dmr.successors:
             links[last, names[column]].update(dmr.successors_to(column))
-        for column, paths in dmr.kept.items():
-            links[last, names[column]].update(path.link for path in paths)
+            links[last, names[column]].update(path.link for path in dmr.kept(column))
     return links

@@ -6,8 +6,9 @@ from routerd import load_topology
 from routerd.routing import loop_free, ssm
 from routerd.sim.invariants import InvariantError
 from routerd.sim.network import EPOCH
+from routerd.wire.messages import TableUpdate
 
-from support import HOUR, G, book, problems, simulate
+from support import HOUR, G, book, problems, record_messages, simulate
 
 
 def table(sim, router, destination):
@@ -98,6 +99,29 @@ def test_a_booking_does_not_wait_for_throttled_tables():
     starts = [sim.call("A", "reserve", **request)["start"] - EPOCH for _ in range(3)]
     assert starts == [100, 200, 300]
     assert table(sim, "A", "C") == [(None, 10, "B")], "the table has yet to see any of them"
+
+
+def test_the_present_fails_over_while_the_future_is_throttled():
+    sim = simulate("A-B", "B-C", ("A-C", {"bandwidth": "1G"}))
+    end = book(sim, "B", "A", G, start=EPOCH + 100)["end"]
+    for router in sim.routers().values():
+        router.tables.budget.give_way()
+        router.tables.budget.charge(1)
+    sim.links["B-C"].cut()
+    sim.run_for(0.1)
+    assert table(sim, "B", "C") == [(end - 100, 1, "A"), (None, 0, None)]
+    assert problems(sim) == []
+
+
+def test_a_stream_of_bookings_shares_its_waves():
+    sim = simulate("A-B", "B-C")
+    sent = record_messages(sim)
+    for number in range(50):
+        sim.call(
+            "A", "reserve", destination="C", bandwidth=G, duration=9, start=EPOCH + 99 * number + 99
+        )
+    assert problems(sim) == []
+    assert 0 < sum(isinstance(message, TableUpdate) for *_, message in sent) < 40
 
 
 def test_a_router_lists_the_next_hops_that_a_cut_changed():

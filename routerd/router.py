@@ -14,7 +14,7 @@ from routerd.forwarding.traffic import Traffic
 from routerd.methods import Methods
 from routerd.model.config import RouterConfig
 from routerd.model.errors import PeerError
-from routerd.model.records import Claim, Record
+from routerd.model.records import Record
 from routerd.routing.clocks import Clocks
 from routerd.routing.link_changes import LinkChanges
 from routerd.routing.neighbors import Neighbors
@@ -47,7 +47,7 @@ class Router:
         self.neighbors = Neighbors(runtime, links)
         self._clocks = Clocks(runtime, self.neighbors)
         self.neighbors.on_change.append(self._clocks.link_changed)
-        self.ledger = Ledger(runtime, links, [r for r in records if type(r) is Claim])
+        self.ledger = Ledger(runtime, links, records)
         self.tables = tables = Tables(runtime, self.neighbors, self.ledger.free)
         self.ledger.on_change.append(tables.bandwidth_changed)
         self.booking = BookingService(runtime, self.neighbors, tables, self.ledger, records)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Coroutine
-from dataclasses import replace
 from typing import Any
 
 from routerd.booking.modification import merged, order_for
@@ -134,7 +133,7 @@ class Admission:
         reason = "a client asked"
         if request.hold:
             until = math.ceil(self._runtime.now.wall) + request.hold
-            booking = replace(booking, state=State.HELD, held_until=until)
+            booking = booking.but(state=State.HELD, held_until=until)
             reason += f", and has {request.hold} s to commit"
         return await self._in_force(self._registry.stand(booking, "booked", reason))
 
@@ -158,7 +157,7 @@ class Admission:
         self._messages[booking_id := order.wanted.id] = 0
         try:
             booking = await self._securing.secure(order)
-            return replace(booking, messages=self._messages[booking_id])
+            return booking.but(messages=self._messages[booking_id])
         except RequestError as refusal:
             refusal.details["messages"] = self._messages[booking_id]
             raise

@@ -10,8 +10,9 @@ from routerd.booking.releases import Releases
 from routerd.booking.replies import Replies
 from routerd.booking.signalling import Signalling
 from routerd.model.booking import NO_PRIORITY, Booking, Segment, join
+from routerd.model.records import PendingRelease
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Confirm, Confirmed, Granted, Names, Reserve, Rule
+from routerd.wire.messages import Confirm, Confirmed, Granted, Names, Reason, Reserve, Rule
 
 
 class AlongTables(NamedTuple):
@@ -23,6 +24,15 @@ class AlongTables(NamedTuple):
 
 
 Plan = Sequence[Segment | AlongTables]
+
+_ENDS_A_RESERVE = {
+    Reason.NO_SUCCESSOR,
+    Reason.UNFIT,
+    Reason.CONTENDED,
+    Reason.NO_STORAGE,
+    Reason.FULL,
+}
+"""These come only from where it stopped. Any other may be a notice, sent while it travels on."""
 
 
 class Attempts:
@@ -39,6 +49,59 @@ class Attempts:
         self._patience = patience
         self._signalling = signalling
         self._releases = releases
+        self._last_holders: dict[str, Names] = {}
+        """For each destination, those of the last path that the tables picked."""
+
+    async def book(self, booking: Booking, plan: Plan) -> Booking:
+        """As `reserve` and then `confirm`, but in one round trip where the hops can be foreseen.
+
+        A hop may store a claim only if a release on this router's disk names it.
+        """
+        if holders := self._foresee(booking, plan):
+            reserved, is_stored = await self._reserve_stored(booking, plan[0], holders)
+        else:
+            reserved, is_stored = await self.reserve(booking, plan), False
+        if len(plan) == 1 and isinstance(plan[0], AlongTables):
+            self._last_holders[booking.destination] = reserved.segments[0].path[:-1]
+        return reserved if is_stored else await self.confirm(reserved)
+
+    def _foresee(self, booking: Booking, plan: Plan) -> Names:
+        """Nobody, unless each hop would have one plain claim."""
+        if len(plan) > 1 or booking.bidirectional or booking.displaces != NO_PRIORITY:
+            return ()
+        if isinstance(leg := plan[0], Segment):
+            return leg.path[:-1]
+        last = self._last_holders.pop(booking.destination, (booking.source,))
+        return () if leg.rule is Rule.WIDEST else last
+
+    async def _reserve_stored(
+        self, booking: Booking, leg: Segment | AlongTables, holders: Names
+    ) -> tuple[Booking, bool]:
+        """Also says whether it went by `holders` alone, and so is on all their disks."""
+        runtime, version = self._runtime, self._runtime.unique()
+        release = PendingRelease(booking.id, version, holders, booking.end)
+        if len(holders) > 1:
+            runtime.save(release)
+        route = leg.links if isinstance(leg, Segment) else leg.rule
+        wanted = version, self._patience.demand(booking), leg.start, leg.end, False, 0, route
+        with self._replies.mailbox(version) as mailbox:
+            outset = runtime.metrics.zero, (booking.source,), (), 0, holders
+            self._signalling.reserve(Reserve(*wanted, *outset))
+            try:
+                answer = None
+                while not isinstance(answer, Granted):
+                    answer = await self._patience.next_answer(booking, mailbox)
+            except (SetbackError, GeneratorExit) as error:
+                refusal = error.refusal if isinstance(error, SetbackError) else None
+                has_ended = refusal is not None and refusal.reason in _ENDS_A_RESERVE
+                if refusal and has_ended and not refusal.messages:
+                    runtime.erase(release)  # It never left this router.
+                else:
+                    self._releases.pursue(release, bars=not has_ended)
+                raise
+        if answer.stored and len(holders) > 1:
+            runtime.erase(release)
+        return booking.but(version=version, segments=(self.segment_of(answer),)), answer.stored
 
     async def reserve(self, booking: Booking, plan: Plan, *, dry: bool = False) -> Booking:
         """A new version with tentative claims for all of `plan`, or if `dry` with none."""
@@ -61,7 +124,7 @@ class Attempts:
                 planned = [leg for leg in plan if isinstance(leg, Segment)]
                 self._releases.send_once(booking.id, version, booking.holders(granted + planned))
                 raise
-        return replace(booking, version=version, segments=join(granted))
+        return booking.but(version=version, segments=join(granted))
 
     async def confirm(self, booking: Booking) -> Booking:
         """Puts all of a new version's claims on their hops' disks, or none of them.
@@ -77,7 +140,7 @@ class Attempts:
             self._releases.pursue(release)
             raise
         self._runtime.erase(release)
-        return replace(booking, segments=segments)
+        return booking.but(segments=segments)
 
     async def verify(
         self, booking: Booking, segments: Sequence[Segment], *, in_force: bool

@@ -2,7 +2,6 @@
 
 from collections.abc import Set
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -46,7 +45,7 @@ class Detours:
         """What the first search to each destination found, to be cleared when repairs are over."""
 
     async def along_tables(self, booking: Booking, bad_links: Set[str]) -> Booking | None:
-        """Reserves a way round lost links on paths of fewest hops, if the tables soon show one.
+        """Books a way round lost links on paths of fewest hops, if the tables soon show one.
 
         That takes a message a hop, where a search takes some for every link nearby.
         """
@@ -58,8 +57,8 @@ class Detours:
             if self._distances.is_settled(booking.destination):
                 tries -= 1
                 with suppress(SetbackError):
-                    plain = replace(booking, displaces=NO_PRIORITY)
-                    return await self._attempts.reserve(plain, plan)
+                    plain = booking.but(displaces=NO_PRIORITY)
+                    return await self._attempts.book(plain, plan)
             await sleep(pause)
         return None
 
@@ -77,7 +76,7 @@ class Detours:
                 return await self._at_another_time(booking, gap)
             plan += finding.segments
             displaces = min(displaces, finding.displaces)
-        return replace(booking, segments=join(plan), displaces=displaces)
+        return booking.but(segments=join(plan), displaces=displaces)
 
     def _divide(self, booking: Booking, bad_links: Set[str]) -> tuple[list[Span], list[Segment]]:
         """The spans ahead in which it uses a bad link, and its segments in all the others."""
@@ -95,7 +94,7 @@ class Detours:
             is_sure = gap.is_sure and finding.is_sure
             return Gap(window.first, window.end_of(last), gap.possible_from, is_sure)
         moved = starting_at(booking, finding.start)
-        return replace(moved, segments=finding.segments, displaces=finding.displaces)
+        return moved.but(segments=finding.segments, displaces=finding.displaces)
 
     async def _find(
         self, booking: Booking, gap: Window, bad_links: Set[str], *, may_share: bool

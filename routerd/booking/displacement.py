@@ -47,7 +47,7 @@ class Displacement:
             return
         # No booking is to go for the sake of a request that may yet fail.
         firm = set(self._ledger.firm[link.id])
-        self._notices.tell_sources([c for c in calendar if c not in firm], Reason.CONTENDED)
+        self._notices.tell_sources([c for c in calendar if c not in firm], Reason.REWEIGHED)
         victims = choose_victims(calendar.capacity, self._in_force(link.id), span, 0)
         self._evict(victims or [], span, reason, by=None)
         self._evict_the_hopeless(link.id, reason, by=None)

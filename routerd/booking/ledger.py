@@ -2,13 +2,14 @@
 
 A claim starts tentative: in memory only, and gone unless confirmed in time. It keeps rivals out,
 but tables and probes see firm claims alone. So an attempt that fails costs SSM nothing, and no
-request is refused on account of one.
+request is refused on account of one. A hop may store a tentative claim ahead, so that no write is
+needed to make it firm. After a restart that one counts as firm, and its source will release it.
 
 A claim that `displaces` others is not yet in force. It keeps rivals out beside its victims, which
 stay until its booking is sure.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +17,7 @@ from routerd.booking.calendar import Calendar
 from routerd.model.booking import NO_PRIORITY
 from routerd.model.config import LinkConfig
 from routerd.model.errors import StoreError
-from routerd.model.records import Claim
+from routerd.model.records import Claim, PendingRelease, Record
 from routerd.model.spans import FOREVER, Span, subtract, union
 from routerd.model.timeline import Step
 from routerd.runtime.runtime import KEEP_PAST_SECONDS, Runtime
@@ -29,18 +30,23 @@ Listener = Callable[[str, int, int], None]
 
 
 class Ledger:
-    def __init__(self, runtime: Runtime, links: list[LinkConfig], stored: list[Claim]) -> None:
+    def __init__(self, runtime: Runtime, links: list[LinkConfig], stored: list[Record]) -> None:
         self._runtime = runtime
         self.firm = {link.id: Calendar(link.capacity()) for link in links}
         self.claimed = {link.id: Calendar(link.capacity()) for link in links}
         """Firm and tentative claims together."""
         self._firm_claims: dict[Version, list[Claim]] = {}
         self._tentative_claims: dict[Version, list[Claim]] = {}
+        self._stored_ahead: set[Version] = set()
+        self._barred: set[Version] = set()
         self.on_change: list[Listener] = []
         self.on_freed: list[Listener] = []
         self.on_removed: list[Callable[[Claim], None]] = []
         self.on_released: list[Callable[[Version], None]] = []
-        self._restore(stored)
+        self._restore([record for record in stored if isinstance(record, Claim)])
+        for record in stored:
+            if isinstance(record, PendingRelease) and not record.routers:
+                self._keep_bar(record)
 
     @property
     def idle(self) -> bool:
@@ -48,7 +54,7 @@ class Ledger:
 
     @property
     def has_storage(self) -> bool:
-        versions = len(self._firm_claims) + len(self._tentative_claims)
+        versions = len(self._firm_claims) + len(self._tentative_claims) + len(self._barred)
         return not self._runtime.disk_is_full and versions < self._runtime.settings.max_bookings
 
     def free(self, link_id: str, start: int, end: int) -> list[Step]:
@@ -77,36 +83,48 @@ class Ledger:
         self._tentative_claims.setdefault(version, []).append(claim)
         self._runtime.later(version, lapse_seconds, partial(self.drop_tentative, version))
 
+    def store_ahead(self, version: Version) -> bool:
+        """For a version with one tentative claim here. Refuses if it has been barred."""
+        if version in self._barred:
+            return False
+        self._stored_ahead.add(version)
+        self._runtime.save(self._tentative_claims[version][0])
+        return True
+
+    def bar(self, version: Version, until: int) -> None:
+        """So that a release that has overtaken its reservation is not undone by it."""
+        self._runtime.save(record := PendingRelease(*version, (), until))
+        self._keep_bar(record)
+
     def confirm(self, version: Version, link_id: str, span: Span, trail: tuple[str, ...]) -> bool:
         """Makes a span firm. It never admits: so a late one cannot undo a release.
 
         It also sets the claim's trail, which an ack cannot know as it comes from the far end.
         """
-        start, end = span
-
-        def inside(claims: dict[Version, list[Claim]]) -> list[Claim]:
-            on_link = (claim for claim in claims.get(version, ()) if claim.link == link_id)
-            return [claim for claim in on_link if claim.start < end and start < claim.end]
-
-        tentative = inside(self._tentative_claims)
-        held = union((claim.start, claim.end) for claim in tentative + inside(self._firm_claims))
-        if subtract([(start, end)], held):
+        tentative = _inside(self._tentative_claims.get(version, ()), link_id, span)
+        firm = _inside(self._firm_claims.get(version, ()), link_id, span)
+        held = [(claim.start, claim.end) for claim in tentative + firm]
+        if held != [span] and subtract([span], union(held)):
             return False
         for claim in tentative:
             _discard(self._tentative_claims, claim)
             if claim.trail == trail:
-                self._make_firm(claim, save=True)
+                self._make_firm(claim, save=version not in self._stored_ahead)
             else:
                 self.claimed[link_id].remove(claim)
                 self.add_firm(replace(claim, trail=trail))
         if version not in self._tentative_claims:
             self._runtime.timers.cancel(version)
+            self._stored_ahead.discard(version)
         return True
 
     def drop_tentative(self, version: Version) -> None:
         self._runtime.timers.cancel(version)
         for claim in self._tentative_claims.pop(version, ()):
             self.claimed[claim.link].remove(claim)
+            if version in self._stored_ahead:
+                self._runtime.erase(claim)
+        self._stored_ahead.discard(version)
 
     def release(self, version: Version) -> None:
         self.drop_tentative(version)
@@ -148,6 +166,14 @@ class Ledger:
     def tell_freed(self, link_id: str, start: int, end: int) -> None:
         _tell(self.on_freed, link_id, start, end)
 
+    def _keep_bar(self, record: PendingRelease) -> None:
+        def lift() -> None:
+            self._barred.discard(version)
+            self._runtime.erase(record)
+
+        self._barred.add(version := (record.booking, record.version))
+        self._runtime.alarms.set(("bar", version), record.end + KEEP_PAST_SECONDS, lift)
+
     def _restore(self, stored: list[Claim]) -> None:
         for claim in stored:
             if claim.link in self.firm:
@@ -161,6 +187,10 @@ class Ledger:
             # A clock that has gone back a little brings back claims that were over.
             if in_force.free.lowest(self._runtime.second + KEEP_PAST_SECONDS) < 0:
                 raise StoreError(f"it holds more bookings than link {link_id!r} now has room for")
+
+
+def _inside(claims: Iterable[Claim], link_id: str, span: Span) -> list[Claim]:
+    return [c for c in claims if c.link == link_id and c.start < span[1] and span[0] < c.end]
 
 
 def _not_below_zero(steps: list[Step]) -> list[Step]:

@@ -30,8 +30,7 @@ def order_for(old: Booking, changes: Modification, now: int) -> Order:
         first = last = max(old.start, now)
         if (end := old.start + duration) <= now:
             raise RequestError("invalid", "duration: that much has passed; cancel the booking")
-    wanted = replace(
-        old,
+    wanted = old.but(
         start=first,
         end=end,
         window=(first, last),
@@ -45,11 +44,11 @@ def order_for(old: Booking, changes: Modification, now: int) -> Order:
 
 def merged(old: Booking, secured: Booking, changes: Modification) -> tuple[Booking, str]:
     """The whole booking from its new version, and what has changed in words."""
-    booking = replace(secured, method=old.method)
+    booking = secured.but(method=old.method)
     if not changes.moves_window:
         past = rescaled(clip(old.segments, 0, secured.start), secured.bandwidth)
         segments = join([*past, *secured.segments])
-        booking = replace(booking, start=old.start, window=old.window, segments=segments)
+        booking = booking.but(start=old.start, window=old.window, segments=segments)
     before, after = _in_words(old), _in_words(booking)
     changed = [
         f"{name} from {was} to {after[name]}" for name, was in before.items() if was != after[name]

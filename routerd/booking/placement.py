@@ -4,8 +4,6 @@ Of two places with the same start it takes the plainer: a split only if that is 
 single path, and a displacement only if that is earlier still.
 """
 
-from dataclasses import replace
-
 from routerd.booking.choice import Window
 from routerd.booking.patience import Patience, SetbackError
 from routerd.booking.search import Finding, Search
@@ -44,7 +42,7 @@ class Placement:
     async def _unsplit_or_split(
         self, booking: Booking, window: Window, spread: Spread, displaces: int, *, watch: bool
     ) -> Finding:
-        booking = replace(booking, displaces=displaces)
+        booking = booking.but(displaces=displaces)
         finding = await self._search.earliest(booking, window, spread, watch=watch)
         if finding.start != window.first and booking.max_paths > 1:
             # A repair has no use for a later start, except to know when to look again.
@@ -60,7 +58,7 @@ class Placement:
         """Of the single paths with that start, the one on which fewest bookings must give way."""
         if len(forced.segments) > 1:
             return forced
-        booking = replace(booking, displaces=forced.displaces, switching=False)
+        booking = booking.but(displaces=forced.displaces, switching=False)
         demand = self._patience.demand(booking)
         echo = await self._search.flood(
             booking, demand, window, Spread.EVERYWHERE, goal=Goal.GENTLEST

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from routerd.booking.releases import Releases
@@ -65,12 +64,12 @@ class Registry:
         if old := self.bookings.get(booking.id):
             if old.version != booking.version:
                 self._releases.pursue(release_of(old))
-            booking = replace(booking, history=old.history, held_until=old.held_until)
+            booking = booking.but(history=old.history, held_until=old.held_until)
         if booking.key:
             self.ids_by_key[booking.key] = booking.id
         state = self._state_by_clock(booking)
         self._put(
-            replace(booking, state=state if NEXT_STATES[state] else (old or booking).state),
+            booking.but(state=state if NEXT_STATES[state] else (old or booking).state),
             change,
             reason,
         )
@@ -81,16 +80,16 @@ class Registry:
         """A second commit changes nothing."""
         booking = self.get_open(booking_id)
         if booking.held_until is not None:
-            booking = replace(booking, held_until=None)
+            booking = booking.but(held_until=None)
             state = State.BROKEN if booking.state is State.BROKEN else self._state_by_clock(booking)
-            self._put(replace(booking, state=state), "committed", "a client asked")
+            self._put(booking.but(state=state), "committed", "a client asked")
             self._follow_clock(booking_id)
         return self.bookings[booking_id]
 
     def mark(self, booking_id: str, state: State, reason: str) -> None:
         booking = self.bookings[booking_id]
         if state is not booking.state:
-            self._put(replace(booking, state=state), state.value, reason)
+            self._put(booking.but(state=state), state.value, reason)
             if state in (State.EXPIRED, State.PREEMPTED):
                 self._releases.pursue(release_of(booking))
 
@@ -99,7 +98,7 @@ class Registry:
         if not booking.is_open and booking.state is not State.FINISHED:
             self._runtime.answer(ticket, booking.describe())
             return
-        booking = replace(self.get_open(booking_id), state=State.CANCELLED)
+        booking = self.get_open(booking_id).but(state=State.CANCELLED)
         booking, timer = self._put(booking, "cancelled", "a client asked"), ("cancel", ticket)
         # Waiting for the hops lets the client book the same bandwidth again straight away.
         answer = partial(self._runtime.answer, ticket, booking.describe())
@@ -131,7 +130,7 @@ class Registry:
         assert booking.state is old.state or booking.state in NEXT_STATES[old.state]
         history = (*booking.history, Happening(self._runtime.second, change, reason))
         history = history[:1] + history[1:][1 - MAX_HISTORY :]
-        self.bookings[booking.id] = booking = replace(booking, history=history)
+        self.bookings[booking.id] = booking = booking.but(history=history)
         self._runtime.save(booking)
         self._runtime.publish("booking", change=change, reason=reason, booking=booking.describe())
         if not booking.is_open:

@@ -1,7 +1,7 @@
 """Taking a version's claims off every hop, however long a cut keeps some of them out of reach.
 
-The source keeps a `PendingRelease` on disk until each hop has answered. It writes one before it
-confirms any version, so a crash at any later step still ends in a release.
+The source keeps a `PendingRelease` on disk until each hop has answered. It writes one before
+any hop may store a version, so a crash at any later step still ends in a release.
 """
 
 from collections.abc import Callable
@@ -24,6 +24,7 @@ MAX_TOUR_LINKS = 2000
 @dataclass(slots=True)
 class _Pursuit:
     record: PendingRelease
+    bars: bool
     retry_seconds: float = FIRST_RETRY_SECONDS
     on_rest: list[Callable[[], None]] = field(default_factory=list)
 
@@ -52,10 +53,19 @@ class Releases:
     def pending(self) -> list[PendingRelease]:
         return [pursuit.record for pursuit in self._pursuits.values()]
 
-    def pursue(self, record: PendingRelease, on_rest: Callable[[], None] | None = None) -> None:
-        """`on_rest` is called once every hop that can be reached has let go."""
+    def pursue(
+        self,
+        record: PendingRelease,
+        on_rest: Callable[[], None] | None = None,
+        *,
+        bars: bool = False,
+    ) -> None:
+        """`on_rest` is called once every hop that can be reached has let go.
+
+        With `bars`, a `Reserve` that the hops would store may still be on its way to them.
+        """
         self._runtime.save(record)
-        pursuit = self._pursuits[record.version] = _Pursuit(record)
+        pursuit = self._pursuits[record.version] = _Pursuit(record, bars)
         if on_rest:
             pursuit.on_rest.append(on_rest)
         self._runtime.alarms.set(
@@ -75,6 +85,8 @@ class Releases:
         self._ledger.release((message.booking, message.version))
         name = self._runtime.name
         done = (*message.done, name) if name in message.stops else message.done
+        if message.bars_until and message.trail and name in message.stops:
+            self._ledger.bar((message.booking, message.version), message.bars_until)
         stops = tuple(stop for stop in message.stops if stop != name)
         link_id = self._link_towards(stops)
         if link_id is None or len(message.trail) >= MAX_TOUR_LINKS:
@@ -119,7 +131,8 @@ class Releases:
         pursuit.retry_seconds = min(
             2 * pursuit.retry_seconds, self._runtime.settings.signal_seconds
         )
-        self.send_once(record.booking, record.version, record.routers)
+        bars_until = record.end if pursuit.bars else 0
+        self.tour(Release(record.booking, record.version, record.routers, (), (), bars_until))
 
     def _set_aside(self, pursuit: _Pursuit) -> None:
         self._out_of_reach[pursuit.record.version] = pursuit

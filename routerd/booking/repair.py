@@ -5,7 +5,6 @@ ones stand, so a broken booking can always return to the path that it had.
 """
 
 from collections import Counter
-from dataclasses import replace
 from itertools import islice
 
 from routerd.booking.attempts import Attempts
@@ -123,47 +122,46 @@ class Repair:
         while (booking := self._registry.bookings.get(booking_id)) and booking.is_open:
             job.news.items.clear()
             ahead = clip(booking.segments, self._runtime.second, FOREVER)
-            if not (harms := job.harms_to(replace(booking, segments=tuple(ahead)))):
+            if not (harms := job.harms_to(booking.but(segments=tuple(ahead)))):
                 await self._verify(booking, ahead)
                 # A commit may have come meanwhile, and its claims must then be put in force.
                 if job.waiting and job.news.items:
                     continue
                 break
             may_share, job.may_share = job.may_share, False
-            reserved = None
+            moved = None
             if may_share and set(harms.values()) == {Reason.LINK_DOWN}:
-                reserved = await self._detours.along_tables(booking, harms.keys())
-            if not reserved:
+                moved = await self._detours.along_tables(booking, harms.keys())
+            if not moved:
                 plan = await self._detours.plan(booking, job.bad_links.keys(), may_share=may_share)
                 if isinstance(plan, Gap):
                     return self._give_up(booking_id, job, plan)
-                reserved = await self._attempts.reserve(plan, plan.segments)
-            await self._move(booking, reserved, job)
-            if reserved.displaces == NO_PRIORITY and not job.waiting:
+                moved = await self._attempts.book(plan, plan.segments)
+            self._move(booking, moved, job)
+            if moved.displaces == NO_PRIORITY and not job.waiting:
                 break
         return None
 
     async def _verify(self, booking: Booking, ahead: list[Segment]) -> None:
         past = clip(booking.segments, 0, self._runtime.second)
         ahead = [*await self._attempts.verify(booking, ahead, in_force=booking.held_until is None)]
-        verified = replace(booking, segments=join([*past, *ahead]))
+        verified = booking.but(segments=join([*past, *ahead]))
         if (current := self._registry.bookings[booking.id]).state is State.BROKEN:
             self._stand(verified, "restored", "its paths are sound again")
         elif verified.segments != booking.segments and current.is_open:
             self._stand(verified, "reweighed", "the metrics of a link changed")
 
-    async def _move(self, booking: Booking, plan: Booking, job: Job) -> None:
-        moved = await self._attempts.confirm(plan)
+    def _move(self, booking: Booking, moved: Booking, job: Job) -> None:
         past = (
             clip(booking.segments, 0, moved.segments[0].start)
-            if plan.start == booking.start
+            if moved.start == booking.start
             else []
         )
-        moved = replace(moved, segments=join([*past, *moved.segments]))
+        moved = moved.but(segments=join([*past, *moved.segments]))
         change = "restored" if _ways(moved) == _ways(booking) else "moved"
         reason = "its paths are sound again" if change == "restored" else job.why(booking)
         job.bad_links.clear()
-        self._stand(moved, change if plan.start == booking.start else "rescheduled", reason)
+        self._stand(moved, change if moved.start == booking.start else "rescheduled", reason)
 
     def _give_up(self, booking_id: str, job: Job, gap: Gap) -> Gap:
         booking = self._registry.bookings[booking_id]

@@ -1,6 +1,5 @@
 """The source's side of time-aware probing: the earliest start there is, with no global view."""
 
-from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -78,7 +77,7 @@ class Search:
             return ()
         most = demand.limits[HOPS]
         reaches = sorted({most, *(min(hops + more, most) for more in range(NEAR_HOPS + 1))})
-        single = replace(booking, switching=False)
+        single = booking.but(switching=False)
         for starts, reach in product(
             dict.fromkeys((window._replace(last=window.first), window)), reaches
         ):

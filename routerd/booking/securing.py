@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from routerd.booking.attempts import Attempts, Plan
 from routerd.booking.patience import NoStorageError, SetbackError
@@ -84,8 +84,8 @@ class Securing:
             raise RequestError("busy", "the window passed while the request waited its turn")
         wanted, reserved = starting_at(order.wanted, min(max(first, now), last)), None
         if first_try and order.first_plan and order.first_plan[0].start == wanted.start:
-            reserved = await self._attempts.reserve(wanted, order.first_plan, dry=order.dry)
-        elif variant_of(wanted.method):
+            return await self._carry_out(order, wanted, order.first_plan)
+        if variant_of(wanted.method):
             reserved = await self._selective.reserve(wanted, order.refinements, dry=order.dry)
             last = wanted.start
         elif wanted.method == "samcra":
@@ -99,12 +99,17 @@ class Securing:
                 # To lose a start to a rival that got it is progress, not failure.
                 if (start := plan[0].start) > max(order.latest_tried, self._runtime.second):
                     order.latest_tried, order.retries = start, 0
-                placed = replace(starting_at(wanted, start), displaces=displaces)
-                reserved = await self._attempts.reserve(placed, plan, dry=order.dry)
+                placed = starting_at(wanted, start).but(displaces=displaces)
+                return await self._carry_out(order, placed, plan)
         if not reserved:
             await self._await_links()
             raise await self._refusals.explain(wanted, last)
         return reserved if order.dry else await self._attempts.confirm(reserved)
+
+    async def _carry_out(self, order: Order, placed: Booking, plan: Plan) -> Booking:
+        if order.dry:
+            return await self._attempts.reserve(placed, plan, dry=True)
+        return await self._attempts.book(placed, plan)
 
 
 @contextmanager

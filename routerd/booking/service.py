@@ -83,18 +83,20 @@ class BookingService:
         }
 
         for record in stored:
-            if isinstance(record, PendingRelease):
-                releases.pursue(record)
+            if isinstance(record, PendingRelease) and record.routers:
+                releases.pursue(record, bars=True)
         self.repair.verify_all()
 
     def receive(self, link_id: str, message: BookingMessage) -> None:
         match message:
+            case messages.Reserve():
+                self._signalling.reserve(message)
+            case messages.Granted():
+                self._signalling.granted(link_id, message)
             case messages.Probe():
                 self.probing.probe(message)
             case messages.Echo():
                 self.probing.echo(link_id, message)
-            case messages.Reserve():
-                self._signalling.reserve(message)
             case messages.Confirm():
                 self._signalling.confirm(message)
             case messages.Refused():

@@ -7,13 +7,13 @@ from routerd.booking.displacement import Displacement
 from routerd.booking.ledger import Ledger
 from routerd.booking.notices import Notices
 from routerd.booking.replies import Replies
-from routerd.model.metrics import DELAY, HOPS
+from routerd.model.metrics import DELAY, HOPS, NO_LIMIT
 from routerd.model.records import Claim
 from routerd.routing.distances import may_fit
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.tables import Tables
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Confirm, Confirmed, Granted, Reason, Refused, Reserve, Rule
+from routerd.wire.messages import Confirm, Confirmed, Granted, Names, Reason, Refused, Reserve, Rule
 
 _Part = tuple[int, int, str | None]
 """A start, an end, and the link to take between them."""
@@ -40,13 +40,13 @@ class Signalling:
 
     def reserve(self, message: Reserve) -> None:
         """`message.path` ends with this router."""
-        version, demand, start, end, _, _, route, sums, path, trail, messages = message
+        version, demand, start, end, _, _, route, sums, path, trail, messages, stores = message
         # The way back along the link that it came by is this router's to claim.
         if demand.both_ways and trail and (reason := self._claim(message, trail[-1])) is not None:
             self._refuse(message, reason, trail[-1])
             return
         if demand.destination == self._runtime.name:
-            way = demand.bandwidth, sums, path, trail, messages + len(trail)
+            way = demand.bandwidth, sums, path, trail, messages + len(trail), bool(stores)
             self._replies.send(Granted(trail, demand.booking, version, start, end, *way))
             return
         if route is Rule.WIDEST:
@@ -56,11 +56,33 @@ class Signalling:
         else:
             parts, route = [(start, end, next(iter(route), None))], route[1:]
         for start, end, link_id in parts:
-            part = message._replace(start=start, end=end, route=route, messages=messages)
+            part = Reserve(
+                version,
+                demand,
+                start,
+                end,
+                *message[4:6],
+                route,
+                sums,
+                path,
+                trail,
+                messages,
+                stores,
+            )
             if (reason := self._claim_and_pass_on(part, link_id)) is not None:
                 self._refuse(message, reason, link_id)
                 return
             messages = 0
+
+    def granted(self, link_id: str, message: Granted) -> None:
+        trail, booking, version, start, end = message[:5]
+        if not message.stored or self._ledger.confirm(
+            (booking, version), link_id, (start, end), trail
+        ):
+            self._replies.send(message)
+        else:
+            lost = Reason.NO_CLAIM, link_id, message.messages
+            self._notices.refused(Refused(trail, booking, version, *lost))
 
     def confirm(self, message: Confirm) -> None:
         version, number, demand, _, _, _, route, sums, trail, _ = message
@@ -109,11 +131,12 @@ class Signalling:
 
     def _first_with_room(self, message: Reserve) -> str | None:
         links = self._kept_links if message.route is Rule.KEPT else self._shortest_links
-        for link in links(message):
-            claim = _claim_of(message, link.id)
-            if not is_avoided(link, message.demand) and self._ledger.admitted(claim):
+        ways = [link for link in links(message) if not is_avoided(link, message.demand)]
+        # The last needs no look ahead: it is refused like any link that has no room.
+        for link in ways[:-1]:
+            if self._ledger.admitted(_claim_of(message, link.id)):
                 return link.id
-        return None
+        return ways[-1].id if ways else None
 
     def _shortest_links(self, message: Reserve) -> Iterator[Adjacency]:
         """Those that lead one hop nearer and may meet the limits, the least delay first."""
@@ -124,9 +147,10 @@ class Signalling:
             for link in self._neighbors.up_links()
             if hops and (now := outlooks[link.index].now) and now[HOPS] < hops
         ]
+        extend, has_limits = self._runtime.metrics.extend, min(demand.limits) < NO_LIMIT
         for _, index, link in sorted(nearer):
-            sums = self._runtime.metrics.extend(message.sums, link.weights)
-            if may_fit(sums, outlooks[index].floor, demand.limits):
+            floor = outlooks[index].floor
+            if not has_limits or may_fit(extend(message.sums, link.weights), floor, demand.limits):
                 yield link
 
     def _kept_links(self, message: Reserve) -> Iterator[Adjacency]:
@@ -146,14 +170,17 @@ class Signalling:
             return Reason.UNFIT
         if (reason := self._claim(message, link.id)) is not None:
             return reason
-        onward = message._replace(
-            sums=sums,
-            path=(*message.path, link.config.neighbor),
-            trail=(*message.trail, link.id),
-            messages=message.messages + 1,
-        )
-        self._neighbors.send(link.id, onward)
+        path, trail = (*message.path, link.config.neighbor), (*message.trail, link.id)
+        rest = sums, path, trail, message.messages + 1, self._store_ahead(message)
+        self._neighbors.send(link.id, Reserve._make(message[:7] + rest))
         return None
+
+    def _store_ahead(self, message: Reserve) -> Names:
+        """Returns who may do so after this router. The source's own claim goes with its booking."""
+        if self._runtime.name not in message.stores or message.dry:
+            return ()
+        version = message.demand.booking, message.version
+        return message.stores if not message.trail or self._ledger.store_ahead(version) else ()
 
     def _claim(self, message: Reserve, link_id: str) -> Reason | None:
         if not self._ledger.has_storage:

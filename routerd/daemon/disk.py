@@ -8,6 +8,8 @@ its links down again and again.
 """
 
 import logging
+import resource
+import time
 from contextlib import suppress
 from enum import StrEnum
 
@@ -16,6 +18,8 @@ from routerd.daemon.store import NoRoomError, Store, Writes
 from routerd.model.records import Claim, Record, RecordKey, key_of
 
 RETRY_SECONDS = 0.5
+LOOK_SECONDS = 0.05
+"""The disk is asked for its room no more often. The ballast covers what is written meanwhile."""
 
 log = logging.getLogger("routerd")
 
@@ -30,6 +34,7 @@ class Disk:
     def __init__(self, store: Store) -> None:
         self.state = DiskState.OK
         self._store = store
+        self._look_at = 0.0
         self._ballast = Ballast(store.path)
         self._arrears: dict[RecordKey, Record | None] = {}
 
@@ -40,6 +45,10 @@ class Disk:
 
     def look_ahead(self) -> None:
         """Before a turn. A booking that is refused in time voids no turn, and so drops no link."""
+        now, limit = time.monotonic(), resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+        if now < self._look_at and limit == resource.RLIM_INFINITY:
+            return
+        self._look_at = now + LOOK_SECONDS
         if self.state is DiskState.OK and self._ballast.is_short_of_room():
             self._enter(DiskState.FULL, "there is too little room beside it")
 

@@ -63,16 +63,19 @@ class Store:
         execute = database.execute
         with self._failing_to("write"):
             try:
-                execute("BEGIN")
+                # A statement by itself is a transaction already.
+                if is_several := len(writes) != 1:
+                    execute("BEGIN")
                 if not writes:
                     execute(f"PRAGMA user_version = {STORE_VERSION}")
                 for (kind, key), record in writes.items():
                     if record is None:
                         execute("DELETE FROM records WHERE kind = ? AND key = ?", (kind, key))
                     else:
-                        body = store_file.ADAPTERS[kind].dump_json(record).decode()
+                        body = store_file.ADAPTERS[kind].serializer.to_json(record).decode()
                         execute("REPLACE INTO records VALUES (?, ?, ?)", (kind, key, body))
-                execute("COMMIT")
+                if is_several:
+                    execute("COMMIT")
             finally:
                 # SQLite undoes a transaction by itself after some failures, and not after others.
                 database.rollback()

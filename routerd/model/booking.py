@@ -63,7 +63,7 @@ class Happening(NamedTuple):
     reason: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Booking:
     """Kept by its source alone. `version` names the claims that carry its present segments."""
 
@@ -101,6 +101,13 @@ class Booking:
     def is_open(self) -> bool:
         return bool(NEXT_STATES[self.state])
 
+    def but(self, **changes: Any) -> "Booking":
+        """As `dataclasses.replace`, which takes ten times as long over so many fields."""
+        twin = object.__new__(Booking)
+        twin.__dict__.update(self.__dict__, **changes)
+        assert len(twin.__dict__) == len(self.__dict__), changes
+        return twin
+
     def holders(self, segments: Iterable[Segment]) -> tuple[str, ...]:
         """The routers that hold a claim for these segments."""
         paths = (s.path if self.bidirectional else s.path[:-1] for s in segments)
@@ -134,7 +141,7 @@ class Booking:
 
 
 def starting_at(booking: Booking, start: int) -> Booking:
-    return replace(booking, start=start, end=start + booking.end - booking.start)
+    return booking.but(start=start, end=start + booking.end - booking.start)
 
 
 def clip(segments: Iterable[Segment], start: int, end: int) -> list[Segment]:

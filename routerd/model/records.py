@@ -36,7 +36,8 @@ class Claim:
 class PendingRelease:
     """A version of a booking that `routers` may still hold and must be told to drop.
 
-    After `end` the claims have run out by themselves.
+    After `end` the claims have run out by themselves. One with no `routers` is a hop's, and bars
+    a version that was released there before it came.
     """
 
     booking: str

@@ -27,11 +27,11 @@ class Timeline:
     def add(self, start: int, end: int, amount: int) -> None:
         if start >= end or not amount:
             return
-        first = self._split(start)
-        last = self._split(end)
-        self._values[first:last] = [value + amount for value in self._values[first:last]]
-        self._join(last)
-        self._join(first)
+        values, first, last = self._values, self._split(start), self._split(end)
+        values[first:last] = [value + amount for value in values[first:last]]
+        for index in (last, first):
+            if 0 < index < len(values) and values[index - 1] == values[index]:
+                del self._starts[index], values[index]
 
     def lowest(self, start: int = 0, end: int = FOREVER) -> int:
         first, last = self._range(start, end)
@@ -57,12 +57,10 @@ class Timeline:
         return bisect_right(self._starts, start) - 1, bisect_left(self._starts, end)
 
     def _split(self, instant: int) -> int:
-        index = bisect_left(self._starts, instant)
-        if instant < FOREVER and self._starts[index : index + 1] != [instant]:
+        index = bisect_right(self._starts, instant)
+        if self._starts[index - 1] == instant:
+            return index - 1
+        if instant < FOREVER:
             self._starts.insert(index, instant)
             self._values.insert(index, self._values[index - 1])
         return index
-
-    def _join(self, index: int) -> None:
-        if 0 < index < len(self._starts) and self._values[index - 1] == self._values[index]:
-            del self._starts[index], self._values[index]

@@ -25,7 +25,10 @@ class Clock:
         return self.system_offset - self._trusted
 
     def read(self, now: Now) -> Now:
-        self.system_offset = now.wall - now.steady
+        self.system_offset = offset = now.wall - now.steady
+        if self._offset == self._trusted and abs(offset - self._trusted) < _NOISE_SECONDS:
+            self._offset, self._trusted, self._steady = offset, offset, now.steady
+            return now
         if abs(self.step) <= MAX_SKEW_SECONDS:
             self.trust_the_system()
         slowest = self._offset - (now.steady - self._steady) / 2

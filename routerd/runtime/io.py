@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from routerd.model.records import Record, RecordKey
-from routerd.wire.messages import Datagram, Hello, Message
+from routerd.model.records import Claim, Record, RecordKey
+from routerd.wire.messages import Datagram, Hello, Message, Reserve
 
 
 class Now(NamedTuple):
@@ -69,7 +69,10 @@ Input = SessionUp | SessionDown | Heard | Received | Arrived | Call | Storage | 
 
 @dataclass(slots=True)
 class Output:
-    """The shell must make `writes` durable, all or none, before it acts on anything else here."""
+    """The shell must make `writes` durable, all or none, before it acts on anything else here.
+
+    The one exception is `may_send_first`.
+    """
 
     writes: dict[RecordKey, Record | None] = field(default_factory=dict)
     hang_ups: list[tuple[str, int]] = field(default_factory=list)
@@ -81,3 +84,20 @@ class Output:
     events: list[dict[str, Any]] = field(default_factory=list)
     did_routing: bool = False
     deadline: float = math.inf
+
+    def may_send_first(self) -> bool:
+        """Whether the messages may leave before the commit, so that hops write side by side.
+
+        So it is if they only pass reservations on, and the writes are only claims. The answer to
+        a reservation comes back this way, and goes no further unless its claim is here.
+        """
+        only_claims = all(type(record) is Claim for record in self.writes.values())
+        return (
+            only_claims
+            and not self.hang_ups
+            and all(
+                type(message) is Reserve and len(message.trail) > 1
+                for batch in self.messages.values()
+                for message in batch
+            )
+        )

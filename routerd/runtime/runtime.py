@@ -70,9 +70,14 @@ class Runtime:
     def finish_turn(self) -> Output:
         """Runs the timers that are due, and hands over all that has gathered since last time."""
         steady, wall = self.now
-        while callback := self.timers.pop_due(steady) or self.alarms.pop_due(wall):
-            callback()
+        while True:
+            if (timer_due := self.timers.next_due()) <= steady:
+                self.timers.run_next()
+            elif (alarm_due := self.alarms.next_due()) <= wall:
+                self.alarms.run_next()
+            else:
+                break
             self.run_ready()
         output, self.output = self.output, Output()
-        output.deadline = min(self.timers.next_due(), steady + (self.alarms.next_due() - wall))
+        output.deadline = min(timer_due, steady + (alarm_due - wall))
         return output

@@ -4,45 +4,53 @@ import math
 from collections.abc import Callable, Hashable
 from heapq import heapify, heappop, heappush
 from itertools import count
+from typing import Any
 
 Callback = Callable[[], None]
+
+_CALLBACK = 3
 
 
 class Timers:
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Hashable]] = []
-        self._live: dict[Hashable, tuple[float, int, Callback]] = {}
+        self._heap: list[list[Any]] = []
+        """Each is its due time, a serial number, its key, and a callback unless cancelled."""
+        self._live: dict[Hashable, list[Any]] = {}
         self._order = count()
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._live
 
     def set(self, key: Hashable, due: float, callback: Callback) -> None:
-        order = next(self._order)
-        self._live[key] = (due, order, callback)
-        heappush(self._heap, (due, order, key))
+        if old := self._live.get(key):
+            old[_CALLBACK] = None
+        self._live[key] = timer = [due, next(self._order), key, callback]
+        heappush(self._heap, timer)
         # A cancelled timer stays in the heap until it is due, which may be years away.
         if len(self._heap) > 2 * len(self._live) + 64:
-            self._heap = [(due, order, key) for key, (due, order, _) in self._live.items()]
+            self._heap = list(self._live.values())
             heapify(self._heap)
 
     def cancel(self, key: Hashable) -> None:
-        self._live.pop(key, None)
+        if timer := self._live.pop(key, None):
+            timer[_CALLBACK] = None
 
     def hasten(self, key: Hashable) -> None:
         """Makes a timer due now, if it has not yet run."""
         if key in self._live:
-            self.set(key, -math.inf, self._live[key][2])
+            self.set(key, -math.inf, self._live[key][_CALLBACK])
 
     def next_due(self) -> float:
-        while self._heap:
-            due, order, key = self._heap[0]
-            if key in self._live and self._live[key][1] == order:
+        heap = self._heap
+        while heap:
+            if heap[0][_CALLBACK]:
+                due: float = heap[0][0]
                 return due
-            heappop(self._heap)
+            heappop(heap)
         return math.inf
 
-    def pop_due(self, now: float) -> Callback | None:
-        if self.next_due() > now:
-            return None
-        return self._live.pop(heappop(self._heap)[2])[2]
+    def run_next(self) -> None:
+        """The one that `next_due` has just told of."""
+        _, _, key, callback = heappop(self._heap)
+        del self._live[key]
+        callback()

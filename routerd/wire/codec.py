@@ -11,7 +11,7 @@ from routerd.wire import messages
 from routerd.wire.framing import UNPACK_ERRORS, Framer
 from routerd.wire.messages import Data, Datagram, Hello, Message, Open, Packet
 
-WIRE_VERSION = 1
+WIRE_VERSION = 2
 MAX_MESSAGE_BYTES = 16 * 2**20
 
 T = TypeVar("T")
@@ -38,7 +38,7 @@ _TAGS: dict[type, int] = {
     messages.Traced: 19,
     messages.Time: 20,
 }
-_ADAPTERS: dict[int, TypeAdapter[Any]] = {tag: TypeAdapter(kind) for kind, tag in _TAGS.items()}
+_VALIDATORS = {tag: TypeAdapter(kind).validator for kind, tag in _TAGS.items()}
 _OPEN = TypeAdapter(Open)
 _PACKET = TypeAdapter(Packet)
 _DATA = TypeAdapter(Data)
@@ -104,7 +104,7 @@ def _decode_whole(adapter: TypeAdapter[T], data: bytes) -> T | None:
 
 
 def _message(frame: Any) -> Message:
-    if not isinstance(frame, tuple) or not frame or frame[0] not in _ADAPTERS:
+    if not isinstance(frame, tuple) or not frame or frame[0] not in _VALIDATORS:
         raise PeerError("a message of an unknown kind")
-    message: Message = _ADAPTERS[frame[0]].validate_python(frame[1:])
+    message: Message = _VALIDATORS[frame[0]].validate_python(frame[1:])
     return message

@@ -25,14 +25,14 @@ class Framer:
     def take(self) -> bytearray | None:
         """The bytes of the next value, once they are all here."""
         while self._buffer:
+            if not self._scanned:
+                self._scan_more()
             try:
                 self._scanner.skip()
             except msgpack.OutOfData:
                 self._check_size(self._scanned)
-                if not (step := self._buffer[self._scanned : self._scanned + _STEP_BYTES]):
+                if not self._scan_more():
                     return None
-                self._scanner.feed(step)
-                self._scanned += len(step)
             except msgpack.StackError:
                 raise PeerError("a frame that is nested too deeply") from None
             except UNPACK_ERRORS:
@@ -40,6 +40,12 @@ class Framer:
             else:
                 return self._cut(self._scanner.tell() - self._taken)
         return None
+
+    def _scan_more(self) -> bool:
+        step = self._buffer[self._scanned : self._scanned + _STEP_BYTES]
+        self._scanner.feed(step)
+        self._scanned += len(step)
+        return bool(step)
 
     def _cut(self, size: int) -> bytearray:
         self._check_size(size)

@@ -282,6 +282,8 @@ class Reserve(NamedTuple):
     path: Path
     trail: Names
     messages: Count
+    stores: Names = ()
+    """The routers that may store their claims at once, as long as no other has been passed."""
 
 
 class Confirm(NamedTuple):
@@ -310,6 +312,8 @@ class Release(NamedTuple):
     stops: Names
     done: Names
     trail: Names
+    bars_until: Instant = 0
+    """A `Reserve` of this version may still be on its way, and until then is not to be stored."""
 
 
 class Reason(IntEnum):
@@ -352,6 +356,8 @@ class Granted(NamedTuple):
     path: Path
     links: Names
     messages: Count
+    stored: bool = False
+    """Every hop has stored its claim, and makes it firm as this passes. No `Confirm` is needed."""
 
 
 class Exhausted(NamedTuple):

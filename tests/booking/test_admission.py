@@ -192,7 +192,7 @@ def test_a_path_slower_than_the_timeout_can_be_booked(method):
 
 def test_a_request_whose_window_passes_in_the_queue_is_refused():
     sim = simulate(("A-B", {"delay": "1s"}))
-    request = {"destination": "B", "bandwidth": 1, "duration": 3, "latest_start": sim.second}
+    request = {"destination": "B", "bandwidth": 1, "duration": 1, "latest_start": sim.second}
     tickets = [sim.send("A", "reserve", **request) for _ in range(MAX_IN_FLIGHT + 1)]
     sim.settle()
     assert "window passed" in sim.answers[tickets[-1]].message

@@ -2,10 +2,12 @@ from itertools import count
 
 import pytest
 
+from routerd.booking.ledger import Ledger
 from routerd.model.errors import StoreError
 from routerd.sim.network import EPOCH
+from routerd.wire.messages import Reserve
 
-from support import G, book, claimed_links, plain, problems, simulate
+from support import G, book, claimed_links, paths, plain, problems, record_messages, simulate
 
 LATER = EPOCH + 1000
 LINE = "A-B", "B-C", "C-D"
@@ -22,6 +24,13 @@ EXACTLY = {"destination": "D", "duration": 100, "start": LATER, "latest_start": 
 
 def reserving(sim):
     return sim.send("A", "reserve", bandwidth=2 * G, **EXACTLY), set(), {("scheduled", 2)}
+
+
+def reserving_in_one_pass(sim):
+    first = sim.call("A", "reserve", bandwidth=3 * G, **EXACTLY)
+    assert first["messages"] == 8
+    ticket = sim.send("A", "reserve", bandwidth=2 * G, **EXACTLY)
+    return ticket, {("scheduled", 3)}, {("scheduled", 3), ("scheduled", 2)}
 
 
 def committing(sim):
@@ -59,7 +68,9 @@ def crash_after(steps, victim, begin):
     return was_acknowledged, found, *outcomes
 
 
-@pytest.mark.parametrize("begin", [reserving, committing, modifying, cancelling, preempting])
+@pytest.mark.parametrize(
+    "begin", [reserving, reserving_in_one_pass, committing, modifying, cancelling, preempting]
+)
 @pytest.mark.parametrize("victim", "ABD")
 def test_a_crash_at_any_step_leaves_it_done_or_undone_and_nothing_leaked(victim, begin):
     for steps in count():
@@ -87,6 +98,40 @@ def test_a_crash_at_any_step_of_a_repair_loses_nothing(victim):
         if was_over:
             break
     assert steps > 20
+
+
+def test_a_path_that_was_taken_before_needs_one_round_trip():
+    sim = simulate(*LINE)
+    assert [book(sim, "A", "D", G)["messages"] for _ in range(3)] == [12, 6, 6]
+
+
+def test_another_path_than_was_foreseen_is_confirmed():
+    sim = simulate("A-B", "B-C", "C-Z", "B-D", "D-Z")
+    bookings = [book(sim, "A", "Z", 5 * G, start=LATER, avoid=avoid) for avoid in ([], ["C"])]
+    assert [(*paths(b), b["messages"]) for b in bookings] == [("ABCZ", 12), ("ABDZ", 12)]
+    assert problems(sim) == []
+
+
+@pytest.mark.parametrize("has_bars", [True, False])
+def test_a_release_that_overtakes_its_reservation_is_not_undone(monkeypatch, has_bars):
+    """The reservation is on the slow link, while the release takes the thin one beside it."""
+    if not has_bars:
+        monkeypatch.setattr(Ledger, "bar", lambda *_: None)
+    sim = simulate("A-B", ("B-C", {"bandwidth": "1G"}), ("B-C", {"delay": "500ms"}), "C-D")
+    sim.call("A", "cancel", id=book(sim, "A", "D", 2 * G)["id"])
+    sim.settle()
+    sent = record_messages(sim)
+    sim.send("A", "reserve", bandwidth=2 * G, **EXACTLY)
+    sim.run_until(lambda: any(name == "B" and isinstance(m, Reserve) for name, _, m in sent))
+    sim.kill("A")
+    sim.start("A")
+    assert (problems(sim) == []) is has_bars
+    if has_bars:
+        sim.kill("C")
+        sim.start("C")
+        assert [kind for kind, _ in sim.hosts["C"].disk] == ["release"]
+        sim.run_for(LATER + 120 - sim.second)
+        assert not sim.hosts["C"].disk
 
 
 def test_a_restarted_hop_still_honours_its_claims():

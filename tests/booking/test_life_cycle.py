@@ -202,6 +202,6 @@ def test_a_full_disk_refuses_bookings_and_lets_others_go(full, method):
 
 
 def test_a_hold_whose_end_passes_while_it_is_made():
-    sim = simulate(("A-B", {"delay": "20ms"}))
+    sim = simulate(("A-B", {"delay": "40ms"}))
     sim.run_for(0.95 - sim.time)
     assert book(sim, "A", "B", duration=1, hold=30)["state"] == "expired"

@@ -4,7 +4,7 @@ from routerd import load_topology
 from routerd.sim.network import EPOCH
 from routerd.wire.messages import Probe
 
-from support import HOUR, G, book, claimed_links, paths, plain, problems, simulate
+from support import HOUR, G, book, claimed_links, paths, plain, problems, record_messages, simulate
 
 LATER = EPOCH + 1000
 
@@ -180,3 +180,13 @@ def test_a_booking_with_two_segments_cut_comes_to_rest():
         sim.links[link].cut()
     sim.settle(timeout=2)
     assert current(sim, booking)["state"] == "broken"
+
+
+def test_bookings_on_a_cut_link_move_along_the_tables_without_a_search():
+    sim = simulate("A-B", "B-C", "C-Z", "A-D", "D-E", "E-F", "F-Z")
+    bookings = [book(sim, "A", "Z", G) for _ in range(5)]
+    sent = record_messages(sim)
+    sim.links["B-C"].cut()
+    assert problems(sim) == []
+    assert [paths(sim.call("A", "get", id=b["id"])) for b in bookings] == [["ADEFZ"]] * 5
+    assert not any(isinstance(message, Probe) for *_, message in sent)

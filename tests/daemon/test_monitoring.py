@@ -56,10 +56,10 @@ def test_a_router_with_a_metrics_address_can_be_scraped(pair):
     assert values["routerd_requests_total", "ok"] == 1
     assert values["routerd_requests_total", "no_capacity"] == 1
     assert values["routerd_request_seconds_bucket", "+Inf"] == 2
-    assert values["routerd_messages_sent_total", "Confirm"] == 1
+    assert values["routerd_messages_sent_total", "Reserve"] == 1
     assert values["routerd_destinations",] == values["routerd_table_entries", "dmr"] == 1
     with b.client() as client:
-        assert client.metrics()["messages_received"]["Confirm"] == 1
+        assert client.metrics()["messages_received"]["Reserve"] == 1
     wait_until(lambda: scrape(a)["routerd_convergence_seconds_count",])
     assert scrape(a)["routerd_loop_lag_seconds_count",] > 0
 

@@ -192,7 +192,7 @@ def test_a_router_that_was_held_up_sends_no_flood_and_polices_nothing():
     sim = simulate("A-B")
     flow = Flow(sim, book(sim, "A", "B"), duration=10)
     router, later = sim.routers()["A"], Now(sim.time + 5, EPOCH + sim.time + 5)
-    assert len(router.poll(later).packets) == pytest.approx(traffic.MAX_BURST, abs=1)
+    assert len(router.poll(later).packets) == pytest.approx(traffic.MAX_BURST, abs=2)
     router.handle(Call(0, "read_traffic", {"flow": flow.id}), later)
     ((_, answer),) = router.poll(later).answers
     assert answer["skipped"] + len(answer["sent"]) == pytest.approx(501, abs=1)

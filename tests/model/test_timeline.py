@@ -31,3 +31,12 @@ def test_a_timeline_behaves_as_a_list(changes):
     assert [value for start, end, value in steps for _ in range(start, end)] == values
     assert all(left[2] != right[2] for left, right in pairwise(steps))
     assert timeline.lowest(3, 9) == min(values[3:9])
+
+
+def test_the_instants_with_at_least_so_much():
+    timeline = Timeline(5)
+    timeline.add(10, 20, -3)
+    timeline.add(15, 30, 2)
+    assert timeline.at_least(5, 3, 40) == [(3, 10), (20, 40)]
+    assert timeline.at_least(4, 12, 18) == [(15, 18)]
+    assert timeline.at_least(8, 0, 99) == []

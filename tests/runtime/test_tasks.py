@@ -1,3 +1,5 @@
+import math
+
 from routerd.model.config import Settings
 from routerd.runtime.io import Now
 from routerd.runtime.runtime import Runtime
@@ -33,4 +35,6 @@ def test_cancelled_timers_do_not_pile_up():
         timers.set(key, 10**9, print)
         timers.cancel(key)
     assert len(timers._heap) < 100
-    assert (timers.pop_due(4), timers.pop_due(5), timers.pop_due(10**10)) == (None, print, None)
+    assert timers.next_due() == 5
+    timers.run_next()
+    assert timers.next_due() == math.inf

@@ -24,7 +24,6 @@ from routerd.cli.common import (
     warn,
 )
 from routerd.model import errors
-from routerd.model.instants import format_instant, format_utc
 
 _MODULES = (
     *("lab", "reserve", "booking", "trace", "traffic", "monitor", "view", "path"),
@@ -111,8 +110,11 @@ def run() -> None:
     try:
         build_app(command_in(sys.argv[1:]))(prog_name="routerd")
     except errors.RequestError as error:
+        from routerd.cli.text import in_local_time
+
+        for_people = in_local_time(str(error), error.details)
         is_bad_input = error.code in ("invalid", "not_found")
-        _fail(error.describe(), BAD_INPUT if is_bad_input else REFUSED, _in_local_time(error))
+        _fail(error.describe(), BAD_INPUT if is_bad_input else REFUSED, for_people)
     except errors.RouterdError as error:
         known = (failure for kind, failure in _FAILURES.items() if isinstance(error, kind))
         code, status = next(known, ("failed", REFUSED))
@@ -122,11 +124,6 @@ def run() -> None:
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         _fail({"code": "failed", "message": message}, BAD_INPUT, message)
-
-
-def _in_local_time(error: errors.RequestError) -> str:
-    start = error.details.get("earliest_start") or error.details.get("possible_start")
-    return str(error).replace(format_utc(start), format_instant(start)) if start else str(error)
 
 
 def _fail(error: Json, status: int, for_people: str) -> NoReturn:

@@ -65,3 +65,22 @@ def test_workers_that_are_spawned_and_not_forked():
     arguments = "sim", "--chaos", "--count", "2", "--jobs", "2"
     result = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_a_lab_by_the_ways_that_are_not_linuxs(tmp_path, monkeypatch, start_lab):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys\n"
+        "for name in 'sched_getaffinity', 'posix_fallocate': vars(os).pop(name, None)\n"
+        "import routerd.lab.supervisor, selectors\n"
+        "del selectors.PollSelector\n"
+        "sys.platform = 'darwin'\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    lab = start_lab("A-B", "B-C")
+    booking = lab.reserve("A", "C", "1G", "1h")
+    lab.node_kill("B")
+    lab.node_start("B")
+    assert lab.get(booking["id"])["state"] == "active"
+    assert lab.check()["ok"]
+    # Written, where Linux would have left zeros.
+    assert any(next(tmp_path.rglob("*-ballast")).read_bytes())

@@ -1,8 +1,8 @@
 """All the connections to the client socket, and the limits that they share."""
 
-import resource
 from typing import Any, Protocol
 
+from routerd.daemon.system import raise_file_limit
 from routerd.model.errors import RequestError
 from routerd.wire import rpc
 
@@ -29,11 +29,7 @@ class Member(Protocol):
 def claim_descriptors(for_links: int) -> float:
     """Raises the process's limit on open files, and returns the share of the limits that fits."""
     reserved, for_clients = _SPARE_DESCRIPTORS + for_links, MAX_CLIENTS + MAX_STRANGERS
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = reserved + for_clients
-    possible = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
-    if soft != resource.RLIM_INFINITY and soft < possible:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (possible, hard))
+    possible = raise_file_limit(reserved + for_clients)
     return max((possible - reserved) / for_clients, 1 / 64)
 
 

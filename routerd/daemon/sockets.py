@@ -13,6 +13,7 @@ from contextlib import suppress
 from routerd.model.config import HostPort
 
 _IP_FREEBIND = 15
+_MAX_DATAGRAM_BYTES = 2**16
 
 
 async def resolve(host: str) -> str:
@@ -31,7 +32,11 @@ def listening(ip: str, port: int, *, one_hop: bool = False) -> socket.socket:
 
 
 def datagram(ip: str, port: int, *, one_hop: bool) -> socket.socket:
-    return _bound(socket.SOCK_DGRAM, ip, port, one_hop=one_hop, early=one_hop)
+    sock = _bound(socket.SOCK_DGRAM, ip, port, one_hop=one_hop, early=one_hop)
+    # macOS sends no datagram that is larger than this buffer, and a packet carries its path.
+    if sock.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) < _MAX_DATAGRAM_BYTES:
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _MAX_DATAGRAM_BYTES)
+    return sock
 
 
 async def connected(address: HostPort, source: str | None, *, one_hop: bool) -> socket.socket:

@@ -51,6 +51,7 @@ class Store:
                 database.execute("PRAGMA locking_mode = EXCLUSIVE")
                 database.execute("PRAGMA journal_mode = WAL")
                 database.execute("PRAGMA synchronous = FULL")
+                database.execute("PRAGMA fullfsync = ON")  # macOS's fsync alone is not enough.
                 database.execute("PRAGMA cache_size = -512")
                 database.execute(f"PRAGMA wal_autocheckpoint = {LOG_PAGES}")
                 database.execute("BEGIN IMMEDIATE")

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from routerd.daemon.system import sync
 from routerd.model.errors import StoreError, brief
 from routerd.model.records import KINDS, Record, key_of
 
@@ -47,7 +48,7 @@ def create(path: Path, router: str) -> None:
             database.execute(f"PRAGMA user_version = {STORE_VERSION}")
             database.execute("PRAGMA journal_mode = WAL")
         with draft.open("rb") as file:
-            os.fsync(file.fileno())
+            sync(file.fileno())
         if not path.exists():
             draft.rename(path)
     finally:

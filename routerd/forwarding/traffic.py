@@ -90,7 +90,9 @@ class Traffic:
         if is_too_fast or len(self._flows) >= MAX_FLOWS:
             limit = f"{MAX_FLOWS} flows and {MAX_ROUTER_PACKETS_A_SECOND:,} packets a second"
             raise RequestError("busy", f"{runtime.name} sends at most {limit}")
-        flow = _Flow(runtime.unique(), wanted, destination, runtime.now.steady, runtime.now.steady)
+        # A client hands it back, and JavaScript keeps only 53 bits of a number.
+        flow_id = runtime.unique() % 2**53
+        flow = _Flow(flow_id, wanted, destination, runtime.now.steady, runtime.now.steady)
         self._flows[flow.id] = flow
         self._plan(flow)
         return {"flow": flow.id}

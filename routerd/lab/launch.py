@@ -13,6 +13,7 @@ from contextlib import suppress
 
 # With no collections there are no holes among the shared objects for the routers to write into.
 _PROGRAM = "import gc; gc.disable(); from routerd.lab.supervisor import main; main()"
+_THREAD_COUNTS = "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 
 _ahead: list["Launch"] = []
 _owned: set["Launch"] = set()
@@ -22,7 +23,7 @@ _owned: set["Launch"] = set()
 class Launch:
     def __init__(self) -> None:
         # numpy would start threads, which a process must not have when it forks.
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        environment = os.environ | dict.fromkeys(_THREAD_COUNTS, "1")
         self._line, far_end = socket.socketpair()
         with far_end:
             self.process = subprocess.Popen(

@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from routerd.client.blocking import BlockingClient
+from routerd.daemon.system import raise_file_limit
 from routerd.model.errors import UnreachableError
 from routerd.model.units import plural
 
@@ -105,6 +106,7 @@ class Observer:
     ) -> None:
         self._links = links
         self._is_running = is_running
+        raise_file_limit(256 + 4 * len(addresses))  # For these, and for streams of events.
         self._clients = {
             name: BlockingClient(address["host"], address["port"], token)
             for name, address in addresses.items()

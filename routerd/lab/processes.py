@@ -111,7 +111,8 @@ class Processes:
             # It hangs, or is still starting. The lock shows that the id is still this lab's.
             pid = self._folder.manifest().get("supervisor", {}).get("pid")
             if pid and self._folder.is_locked():
-                with suppress(ProcessLookupError):
+                # macOS denies permission for a group that has only zombies left.
+                with suppress(ProcessLookupError, PermissionError):
                     os.killpg(pid, signal.SIGKILL)
 
     def _answers(self) -> bool:

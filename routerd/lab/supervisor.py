@@ -6,7 +6,6 @@ answers MessagePack-RPC on a port of its own. It has no event loop, so that it c
 
 import json
 import os
-import resource
 import selectors
 import signal
 import socket
@@ -17,6 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from routerd.daemon.system import raise_file_limit
 from routerd.formats.config_file import config_text, load_config
 from routerd.formats.documents import Document
 from routerd.lab import dashboard
@@ -40,7 +40,8 @@ class Supervisor:
         self._folder = folder
         self._token = folder.token()
         self._children = Children(lock)
-        self._selector = selectors.PollSelector()
+        # Not epoll or kqueue, which do not bear a fork well. Some builds for macOS have no poll.
+        self._selector = getattr(selectors, "PollSelector", selectors.SelectSelector)()
         self._dashboard = dashboard.Dashboard(folder, dashboard.listen(folder), lock)
         self._placeholders: list[socket.socket] = []
         self._links_of: dict[str, list[str]] = {}
@@ -60,6 +61,9 @@ class Supervisor:
         topology = Document(self._folder.topology_file).validate(Topology)
         token_file = Path("..", "..", self._folder.token_file.name)
         configs = local_configs(topology, manifest["epoch"], self._hold_port, token_file)
+        if sys.platform != "linux":  # Elsewhere a router cannot bind beside its placeholder.
+            for placeholder in self._placeholders:
+                placeholder.close()
         for name, config in configs.items():
             self._links_of[name] = [link.id for link in config.links]
             self._config_file(name).parent.mkdir(parents=True, exist_ok=True)
@@ -115,12 +119,8 @@ class Supervisor:
         placeholder = socket.socket()
         placeholder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         placeholder.bind((HOST, 0))
-        address = HostPort(HOST, placeholder.getsockname()[1])
-        if sys.platform == "linux":
-            self._placeholders.append(placeholder)
-        else:
-            placeholder.close()  # Elsewhere two sockets cannot share a port in this way.
-        return address
+        self._placeholders.append(placeholder)
+        return HostPort(HOST, placeholder.getsockname()[1])
 
     def _config_file(self, name: str) -> Path:
         return self._folder.router_folder(name) / "config.json"
@@ -217,10 +217,7 @@ def _report(**step: Any) -> None:
 def main() -> None:
     warm_up()
     path, lock, owned = take_over()
-    with suppress(ValueError, OSError):
-        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        most = 65536 if hard == resource.RLIM_INFINITY else min(hard, 65536)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+    raise_file_limit(65536)
     supervisor = Supervisor(LabFolder(Path(path)), lock)
     try:
         supervisor.start_lab()

@@ -1,6 +1,9 @@
 """Finds and reads a topology, wherever a command takes one."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -84,6 +87,19 @@ def bundled_topologies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(files)}
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many objects and little garbage, and each collection would walk them all."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def _load(source: Source, options: ReadOptions) -> tuple[Topology, Sketch, dict[str, str]]:
     if isinstance(source, str | os.PathLike):
         path, name = _find(os.fspath(source))

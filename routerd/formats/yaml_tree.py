@@ -18,6 +18,9 @@ VALUES_PER_CHARACTER = 20
 MAX_VALUES_FROM_ALIASES = 500_000
 """And however long the file is, so that padding buys a bomb nothing."""
 
+_CUT_SHORT = "the file ends in the middle of a value, so it may be cut short"
+_OPEN_AT_END = re.compile(r' *(?:- )?(?:[\w.-]+: +)?[\[{](?:"[^"\\]*+"?|[^"\'#])*+')
+
 
 class YamlTree:
     def __init__(self, text: str, path: Path) -> None:
@@ -42,6 +45,9 @@ class YamlTree:
         if brackets := re.search(r"(?:[\[{]\s{0,8}+){250}", text):
             line = text.count("\n", 0, brackets.start()) + 1
             raise InputError(f"{self._path}:{line}: nested deeper than {MAX_DEPTH} levels")
+        if _ends_inside_brackets(text):
+            line = text.rstrip().count("\n") + 1
+            raise InputError(f"{self._path}:{line}: not valid YAML or JSON: {_CUT_SHORT}")
         try:
             root: Node | None = YAML(typ="safe", pure=True).compose(text)
         except MarkedYAMLError as error:
@@ -50,7 +56,7 @@ class YamlTree:
             if "'\\t'" in problem:
                 problem = "expected spaces, not a tab"
             elif "<stream end>" in problem or "end of stream" in problem:
-                problem = "the file ends in the middle of a value, so it may be cut short"
+                problem = _CUT_SHORT
             elif "\xa0" in text:
                 line = text.count("\n", 0, text.index("\xa0")) + 1
                 problem += "; this line has a no-break space, which YAML does not take for a space"
@@ -107,3 +113,12 @@ class YamlTree:
 
     def _error(self, node: Node, message: str) -> InputError:
         return InputError(f"{self._path}:{node.start_mark.line + 1}: {message}")
+
+
+def _ends_inside_brackets(text: str) -> bool:
+    """The usual look of a file that is cut short, seen without the seconds that parsing takes."""
+    last = text.rstrip().rpartition("\n")[2]
+    if not _OPEN_AT_END.fullmatch(last) or re.search(r"[|>][0-9+-]* *(?:#.*)?\n", text):
+        return False
+    bare = re.sub(r'"[^"]*"?', "", last)
+    return sum(map(bare.count, "[{")) > sum(map(bare.count, "]}"))

@@ -2,14 +2,18 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import typer.main
 
 from routerd import load_topology
+from routerd.cli.main import build_app
 from routerd.formats.config_file import load_config
+from routerd.sim.network import Simulation
 
 ROOT = Path(__file__).parent.parent
 
@@ -66,6 +70,60 @@ def test_the_probe_variant_and_the_trace(tmp_path, monkeypatch, start_lab, route
     (session,) = blocks("docs/routing.md", "console")
     _, command, output = session.split("\n", 2)
     assert routerd(*command.split()[2:], status=1).stdout == output
+
+
+def test_the_metrics_of_ones_own(tmp_path):
+    (tmp_path / "own.yaml").write_text(*blocks("docs/extending.md", "yaml"))
+    simulation = Simulation(load_topology(tmp_path / "own.yaml"))
+    simulation.settle()
+    for limits, path in (({}, "AC"), ({"risk": 3}, "ABC"), ({"mtu": 9000}, "ABC")):
+        wanted = {"destination": "C", "bandwidth": 1, "duration": 60, "limits": limits}
+        assert simulation.call("A", "reserve", **wanted)["segments"][0]["path"] == list(path)
+
+
+def test_the_steps_that_add_a_protocol(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "routerd", tmp_path / "routerd")
+    protocol, trial = blocks("docs/extending.md", "python")
+    (tmp_path / "routerd/routing/degrees.py").write_text(protocol)
+    (diff,) = blocks("docs/extending.md", "diff")
+    for name, hunk in re.findall(r"^--- (.*)\n((?:(?!---).*\n)+)", diff, re.M):
+        old, new = ("".join(re.findall(rf"^[ {sign}](.*\n)", hunk, re.M)) for sign in "-+")
+        text = (tmp_path / name).read_text()
+        assert text.count(old) == 1, hunk
+        (tmp_path / name).write_text(text.replace(old, new))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert run(sys.executable, "-c", trial) == trial.rpartition("# ")[2]
+
+
+def test_no_page_has_python_that_no_test_runs():
+    """Those of paths.md run in paths/test_network.py."""
+    pages = {page.stem for page in ROOT.glob("docs/*.md") if blocks(page, "python")}
+    assert pages == {"booking", "extending", "paths", "protocol", "python"}
+
+
+def commands(group, words=()):
+    context = typer.Context(group)
+    for name in group.list_commands(context):
+        if (command := group.get_command(context, name)).hidden:
+            continue
+        if hasattr(command, "list_commands"):
+            yield from commands(command, (*words, name))
+        else:
+            yield " ".join((*words, name)), command
+
+
+def test_the_manual_has_every_command_and_flag_and_no_others():
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
+    listed = (ROOT / "docs/commands.md").read_text()
+    flags = {}
+    for name, command in commands(typer.main.get_command(build_app())):
+        assert f"`routerd {name}" in listed
+        flags[name] = {flag for p in command.params for flag in (*p.opts, *p.secondary_opts)}
+        for options in (p.opts + p.secondary_opts for p in command.params if p.opts[0][0] == "-"):
+            assert any(re.search(rf"{flag}(?![\w-])", manual) for flag in options), (name, options)
+    for name, rest in re.findall(rf"routerd ({'|'.join(flags)})( [^`#|\n]*)", manual):
+        assert set(re.findall(r"[ \[](--?[a-z][\w-]*)", rest)) <= {*flags[name], "--help"}, rest
 
 
 def test_every_link_between_the_pages_leads_somewhere():

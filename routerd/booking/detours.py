@@ -10,16 +10,19 @@ from routerd.booking.choice import Window
 from routerd.booking.patience import SetbackError
 from routerd.booking.placement import Placement
 from routerd.booking.search import Finding
-from routerd.model.booking import NO_PRIORITY, Booking, Segment, clip, join, starting_at
+from routerd.model.booking import NO_PRIORITY, WEAKEST, Booking, Segment, clip, join, starting_at
 from routerd.model.spans import FOREVER, Span, subtract, union
 from routerd.routing.distances import Distances
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Turnstiles, sleep
 from routerd.wire.messages import Rule, Spread
 
-TABLE_TRIES = 3
-TABLE_PAUSES = 30
-"""They end before the next weaker priority begins its repairs."""
+TABLE_PAUSES = 0.0025, 0.005, 0.01, 0.02, 0.04
+"""After each try along the tables, as shares of the signal timeout. Together they end before the
+next weaker priority begins its repairs."""
+
+RISE_PAUSES = 200
+"""Of the first length, while the distance is rising. Only the weakest priority can wait so long."""
 
 
 class Gap(NamedTuple):
@@ -49,17 +52,20 @@ class Detours:
 
         That takes a message a hop, where a search takes some for every link nearby.
         """
-        runtime, pause = self._runtime, self._runtime.settings.signal_seconds / 400
-        gaps, unharmed = self._divide(booking, bad_links)
-        plan: Plan = [*unharmed, *(AlongTables(*gap, Rule.SHORTEST) for gap in gaps)]
-        tries, deadline = TABLE_TRIES, runtime.now.steady + TABLE_PAUSES * pause
-        while tries and runtime.now.steady < deadline:
-            if self._distances.is_settled(booking.destination):
-                tries -= 1
+        timeout, destination = self._runtime.settings.signal_seconds, booking.destination
+        patience = RISE_PAUSES if booking.priority == WEAKEST else 0
+        for pause in TABLE_PAUSES:
+            while patience and self._distances.is_rising(destination):
+                patience -= 1
+                await sleep(TABLE_PAUSES[0] * timeout)
+            gaps, unharmed = self._divide(booking, bad_links)
+            if not gaps:
+                break
+            if self._distances.hops(destination) and not self._distances.is_rising(destination):
+                plan: Plan = [*unharmed, *(AlongTables(*gap, Rule.SHORTEST) for gap in gaps)]
                 with suppress(SetbackError):
-                    plain = booking.but(displaces=NO_PRIORITY)
-                    return await self._attempts.book(plain, plan)
-            await sleep(pause)
+                    return await self._attempts.book(booking.but(displaces=NO_PRIORITY), plan)
+            await sleep(pause * timeout)
         return None
 
     async def plan(

@@ -15,11 +15,16 @@ from routerd.runtime.runtime import Runtime
 BURST_SECONDS = 0.01
 """CPU time that may be spent at once: enough for the waves of a single booking."""
 
-YIELD_SECONDS = 0.2
-"""How long after a booking's message the share still applies."""
+YIELD_SECONDS = 0.5
+MOST_YIELD_SECONDS = 2
+"""How long after a booking's message the share still applies: as long as bookings have been coming,
+within these bounds. Were a lull taken for their end, the waves would make the next lull longer."""
 
 GATHER_SECONDS = 70e-6
 """Divided by the share: the more routers to a core, the more it pays to wait for company."""
+
+GATHER_SECONDS_A_SLOT = 200e-6
+MOST_GATHER_SECONDS = 0.06
 
 BEAT_SECONDS = 0.02
 MOST_BEAT_SECONDS = 0.2
@@ -31,7 +36,7 @@ class Budget:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._paid_at = -math.inf
-        self._yield_until = -math.inf
+        self._yield_until = self._stream_began = -math.inf
         self._beat_until = -math.inf
         self._gather_seconds = GATHER_SECONDS / runtime.settings.routing_cpu
         self._beat_seconds = min(max(BEAT_SECONDS, self._gather_seconds), MOST_BEAT_SECONDS)
@@ -41,9 +46,13 @@ class Budget:
         """When routing may next work, on the steady clock."""
         return min(self._paid_at, self._yield_until)
 
-    def gathered_at(self) -> float:
-        """A wave that is not urgent first lets inputs gather, which saves many of the waves."""
-        return self._runtime.now.steady + self._gather_seconds
+    def gathered_at(self, slots: int = 0) -> float:
+        """A wave that is not urgent first lets inputs gather, which saves many of the waves.
+
+        The more slots a table has, the more of their changes are under way at once.
+        """
+        for_slots = min(slots * GATHER_SECONDS_A_SLOT, MOST_GATHER_SECONDS)
+        return self._runtime.now.steady + max(self._gather_seconds, for_slots)
 
     def next_wave_at(self) -> float:
         return max(self.ready_at, self.gathered_at())
@@ -66,8 +75,8 @@ class Budget:
     def give_way(self) -> None:
         now = self._runtime.now.steady
         if now > self._yield_until:
-            self._paid_at = -math.inf
-        self._yield_until = now + YIELD_SECONDS
+            self._paid_at, self._stream_began = -math.inf, now
+        self._yield_until = now + min(YIELD_SECONDS + now - self._stream_began, MOST_YIELD_SECONDS)
 
     def charge(self, cpu_seconds: float) -> None:
         share = self._runtime.settings.routing_cpu

@@ -88,10 +88,9 @@ class Distances:
             return None
         return offer >> HOP_BITS
 
-    def is_settled(self, destination: str) -> bool:
-        """Whether there is a way of fewest hops, and no raise of it is under way here."""
-        hops = self.hops(destination)
-        return bool(hops) and not self._state.mask_planes[WAITING][self._columns[destination]]
+    def is_rising(self, destination: str) -> bool:
+        """Whether a raise of the hops is under way here, so that the way may yet change."""
+        return bool(self._state.mask_planes[WAITING][self._columns.get(destination, 0)])
 
     def link_towards(self, destination: str) -> str | None:
         """A way to a router however full the links are, for messages that carry no booking."""

@@ -26,11 +26,11 @@ from routerd.wire.messages import TableUpdate
 WAVE_CELLS = 32_768
 """Cells times links in one wave, which takes a few milliseconds."""
 
-PAUSE_SECONDS = 0.1
+PAUSE_SECONDS = 0.5
 MOST_LAG_SECONDS = 2
 """In a stream of bookings the calendars are read at its first pause, or else this often."""
 
-REPAIR_SECONDS = 0.5
+REPAIR_SECONDS = 1
 MANY_SLOTS = 32
 """When a link is lost, a table of so many slots leaves its future until repairs have had that long.
 They need the processor, and will change those slots again."""
@@ -51,6 +51,7 @@ class Ssm:
         self._wave_due = math.inf
         self._stale: dict[str, list[Span]] = {link: [(0, FOREVER)] for link in self._link_ids}
         self._read_at = self._read_by = self._changed_at = self._future_at = -math.inf
+        self._stale_since = runtime.now.steady
         self._budget = budget
         self._activity = activity
         self._tidied_at = runtime.now.steady
@@ -85,9 +86,11 @@ class Ssm:
     def bandwidth_changed(self, link_id: str, start: int, end: int) -> None:
         now = self._runtime.now.steady
         if not self._stale:
-            is_stream = now < self._changed_at + 2 * PAUSE_SECONDS
-            soon = self._budget.next_wave_at()
+            self._stale_since, is_stream = now, now < self._changed_at + PAUSE_SECONDS
+            soon = max(self._budget.ready_at, self._budget.gathered_at(len(self.table)))
             self._read_by = now + MOST_LAG_SECONDS if is_stream else soon
+        elif len(self.table) >= MANY_SLOTS and self._read_by > now:
+            self._read_by = self._stale_since + MOST_LAG_SECONDS
         if end == FOREVER:
             self._read_by = now
         self._changed_at, self._read_at = now, min(now + PAUSE_SECONDS, self._read_by)
@@ -99,10 +102,12 @@ class Ssm:
         if self._exchange.is_full:
             self._exchange.empty_inbox(self._record)
         # No booking reaches the last slot, so news of it means that a link has changed.
-        budget, is_urgent = self._budget, entries.reaches_for_ever(update.entries)
+        budget, slots = self._budget, len(self.table)
+        is_urgent = slots < MANY_SLOTS and entries.reaches_for_ever(update.entries)
         due = budget.next_beat() if is_urgent else budget.gathered_at()
-        if due < budget.ready_at and not entries.begins_by(update.entries, self._runtime.second):
-            due = budget.ready_at
+        later = max(budget.ready_at, due if is_urgent else budget.gathered_at(slots))
+        if due < later and not entries.begins_by(update.entries, self._runtime.second):
+            due = later
         self._wave_by(due)
 
     def _wave_by(self, due: float) -> None:
@@ -203,4 +208,4 @@ class Ssm:
             first_end = int(self.table.edges[1])
             self._runtime.alarms.set("expiry", first_end + KEEP_PAST_SECONDS, self._plan_tidy)
         if not idle or has_more:
-            self._plan_tidy()
+            self._runtime.later("tidy", TIDY_SECONDS * (1 if idle else 5), self._tidy)

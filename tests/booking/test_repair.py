@@ -184,7 +184,7 @@ def test_a_booking_with_two_segments_cut_comes_to_rest():
 
 def test_bookings_on_a_cut_link_move_along_the_tables_without_a_search():
     sim = simulate("A-B", "B-C", "C-Z", "A-D", "D-E", "E-F", "F-Z")
-    bookings = [book(sim, "A", "Z", G) for _ in range(5)]
+    bookings = [book(sim, "A", "Z", G, start=LATER) for _ in range(5)]
     sent = record_messages(sim)
     sim.links["B-C"].cut()
     assert problems(sim) == []

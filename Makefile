@@ -18,7 +18,7 @@ test-docker: .venv/.installed-dev
 
 test-oldest:
 	$(PYTHON) -m venv --clear .venv/oldest
-	sed -n '/^dependencies/,/^fuzz/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml >.venv/oldest/pins
+	sed -n '/^dependencies/,/^fuzz/s/.*"\(.*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >.venv/oldest/pins
 	.venv/oldest/bin/pip install --quiet --constraint .venv/oldest/pins --editable '.[dev]'
 	.venv/oldest/bin/pytest --numprocesses 2 --dist worksteal
 
@@ -35,8 +35,11 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/.installed-dev
-	$(BIN)/python benchmarks/backbone.py
-	$(BIN)/python benchmarks/burst.py
+	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python benchmarks/bookings.py
+	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/simulator.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/load.py
 	$(BIN)/python benchmarks/solver.py
 

@@ -67,7 +67,7 @@ def availability(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Show the most that one booking from SRC to DST could have, from now on."""
+    """Show the most that could be booked from SRC to DST."""
     show(open_lab().availability(source, destination), route_text.availability)
 
 
@@ -78,7 +78,7 @@ def routes(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Show a router's tables: SSM's widest paths over time, and the paths that DMR keeps."""
+    """Show a router's SSM and DMR tables."""
     result = open_lab().routes(router, destination)
     show(
         result,

@@ -69,11 +69,11 @@ TopologyArgument = Annotated[
 ]
 
 
-def new_app(description: str | None = None) -> typer.Typer:
+def new_app(description: str | None = None, *, completion: bool = False) -> typer.Typer:
     return typer.Typer(
         help=description,
         no_args_is_help=True,
-        add_completion=False,
+        add_completion=completion,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},

@@ -1,8 +1,6 @@
 """Commands for labs of containers."""
 
 import os
-import signal
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -25,7 +23,6 @@ from routerd.cli.topology_flags import open_topology, reads_topology, warn_if_di
 from routerd.model.errors import InputError, NotConvergedError
 
 app = new_app()
-container = new_app("What the containers of a Compose file run.")
 
 
 @app.command()
@@ -96,7 +93,8 @@ def attach(
     with suppress(NotConvergedError):
         attached.wait(timeout=10)
     status = attached.status()
-    show(status, lambda _: f"{text.headline(status)}\nToken file: {status['token_file']}")
+    lines = text.headline(status), *text.web_view(status), f"Token file: {status['token_file']}"
+    show(status, lambda _: "\n".join(lines))
 
 
 @app.command()
@@ -109,31 +107,3 @@ def image(json: JsonFlag = False) -> None:
     with progress_line() as progress:
         base = build_image(progress)
     show({"image": engine.IMAGE, "base": base}, lambda _: f"Built {engine.IMAGE} on {base}.")
-
-
-@container.callback()
-def stop_cleanly() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-
-
-@container.command()
-def router() -> None:
-    """Run the router that ROUTERD_CONFIG describes."""
-    from routerd.daemon.process import run_router
-    from routerd.lab.docker.inside import router_config
-
-    run_router(router_config())
-
-
-@container.command()
-def observer() -> None:
-    """Make the token on the first start, and log the events of the lab in ROUTERD_LAB."""
-    from routerd.lab.docker.inside import observed_lab
-    from routerd.lab.lab import Lab
-
-    with observed_lab(), Lab().events() as stream:
-        while True:
-            for event in stream.poll(timeout=60):
-                if event["type"] != "routing":
-                    print(text.event_line(event), flush=True)

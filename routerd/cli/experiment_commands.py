@@ -44,7 +44,7 @@ def experiment(
     ] = Path("results"),
     json: JsonFlag = False,
 ) -> None:
-    """Run one of the papers' experiments, and show it beside the published result."""
+    """Reproduce one of the papers' tables or figures."""
     from routerd.cli import experiment_text
     from routerd.experiments import catalog, report, runner
 

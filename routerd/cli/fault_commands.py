@@ -92,7 +92,7 @@ def drain(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Move bookings off a link for its maintenance, and keep new ones off."""
+    """Move bookings off a link for its maintenance. Keeps new ones off."""
     if end is None and not undo:
         raise InputError("--end: say when the maintenance is over, such as --end +4h")
     instant = partial(parse_instant, now=int(time.time()))

@@ -72,7 +72,7 @@ def up(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Start a lab in the background, and wait until it has converged."""
+    """Start a lab in the background. Returns once it has converged."""
     began = time.monotonic()
     from routerd.lab.lab import Lab
 
@@ -87,12 +87,13 @@ def up(
         result = starting.up(detach=True, timeout=seconds, progress=progress)
     assumed = [assumption.describe() for assumption in network.assumptions]
     result |= {"components": len(network.components()), "assumptions": assumed}
-    show(result, lambda _: f"{text.headline(result)} ({text.elapsed(time.monotonic() - began)})")
+    headline = f"{text.headline(result)} ({text.elapsed(time.monotonic() - began)})"
+    show(result, lambda _: "\n".join([headline, *text.web_view(result)]))
 
 
 @app.command()
 def status(lab: LabFlag = None, json: JsonFlag = False) -> None:
-    """Show the routers, the links, and whether the lab has converged."""
+    """Show the routers, the links, and the web view's address."""
     show(open_lab().status(), text.status)
 
 

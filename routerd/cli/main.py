@@ -62,7 +62,7 @@ def options(
 
 
 def demo(json: JsonFlag = False) -> None:
-    """Start a backbone, book, cut a link, watch it heal, and clean up."""
+    """Start a backbone, book, cut a link, and watch it heal."""
     from routerd.cli.demo import run_demo
 
     result = run_demo()
@@ -91,7 +91,7 @@ def build_app(wanted: str = "") -> typer.Typer:
 
 
 def _bare_app() -> typer.Typer:
-    app = new_app()
+    app = new_app(completion=True)
     app.callback()(options)
     return app
 

@@ -123,7 +123,7 @@ def capture(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Print the messages that cross a link, in both directions, until Ctrl-C."""
+    """Print the messages that cross a link, until Ctrl-C."""
     if count is not None and count < 1:
         raise InputError("--count: expected 1 or more")
     if types and everything:

@@ -75,7 +75,7 @@ def reserve(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Book bandwidth from SRC to DST, at the earliest time possible.
+    """Book bandwidth from SRC to DST, as early as possible.
 
     With --file, book each of its rows. The other flags then fill in what a row leaves out.
     """
@@ -160,7 +160,7 @@ def modify(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Change what is named. If that cannot be had, the booking stays as it is."""
+    """Change a booking. If that cannot be had, it stays as it is."""
     fields: Json = {
         **_read({"bandwidth": bandwidth, "duration": duration}),
         "switching": switching,

@@ -68,7 +68,7 @@ def play(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Run a scenario on real routers: a lab of its own, or that of --lab."""
+    """Run a scenario on real routers. It starts a lab of its own, unless given --lab."""
     from routerd.scenarios.venues import on_lab
 
     loaded = _load(scenario, "say what to play: a scenario file")

@@ -56,7 +56,7 @@ def trace(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Send a UDP packet from SRC to DST hop by hop, and show whether its limits held."""
+    """Follow one packet from SRC to DST. Shows whether its limits held."""
     limits = read_limits(
         max_other, delay=max_delay, cost=max_cost, jitter=max_jitter, hops=max_hops, loss=max_loss
     )

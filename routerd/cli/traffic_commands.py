@@ -48,7 +48,7 @@ def traffic(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Send paced UDP packets through a booking; report delay, loss and outages."""
+    """Send packets through a booking. Reports delay, loss and outages."""
     seconds = parse_flag("--duration", duration, parse_duration) or 0
     bits = parse_flag("--rate", rate, parse_bandwidth)
     running, interrupts, table = open_lab(), [], _Seconds()

@@ -45,7 +45,7 @@ def draw(
     lab: LabFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Draw a topology, or the lab with some bookings' paths, as SVG."""
+    """Draw a topology, or the lab and its bookings, as SVG."""
     if output and output.suffix.lower() not in (".svg", ""):
         raise InputError(f"{output}: the picture is SVG, so its name should end in .svg")
     picture = _picture(subjects or [])

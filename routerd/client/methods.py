@@ -1,26 +1,12 @@
 """The socket's methods, written once for both clients."""
 
+import time
 from abc import ABC, abstractmethod
 from typing import Any, Generic, TypeVar
 
-from routerd.model.units import parse_bandwidth, parse_duration, parse_limit
+from routerd.client.typed import in_numbers
 
 Result = TypeVar("Result")
-
-
-_FROM_TEXT = {"bandwidth": parse_bandwidth, "duration": parse_duration, "hold": parse_duration}
-
-
-def _in_numbers(fields: dict[str, Any]) -> dict[str, Any]:
-    """Reads the quantities that were given as text."""
-    for name, parse in _FROM_TEXT.items():
-        if isinstance(fields.get(name), str):
-            fields[name] = parse(fields[name])
-    if isinstance(limits := fields.get("limits"), dict):
-        fields["limits"] = {
-            k: parse_limit(k, v) if isinstance(v, str) else v for k, v in limits.items()
-        }
-    return fields
 
 
 class ClientMethods(ABC, Generic[Result]):
@@ -39,7 +25,7 @@ class ClientMethods(ABC, Generic[Result]):
         `"2h"`. The options are the socket's other fields, and a limit may be text such as `"30ms"`.
         """
         fields = {"destination": destination, "bandwidth": bandwidth, "duration": duration}
-        return self.call("reserve", **_in_numbers(fields | options))
+        return self.call("reserve", **in_numbers(fields | options, time.time()))
 
     def commit(self, id: str) -> Result:
         """Makes a booking stand that was reserved with `hold`."""
@@ -47,7 +33,7 @@ class ClientMethods(ABC, Generic[Result]):
 
     def modify(self, id: str, **changes: Any) -> Result:
         """Takes the fields that change, as `reserve` does. If it is refused, nothing changes."""
-        return self.call("modify", id=id, **_in_numbers(changes))
+        return self.call("modify", id=id, **in_numbers(changes, time.time()))
 
     def get(self, id: str) -> Result:
         return self.call("get", id=id)
@@ -70,7 +56,9 @@ class ClientMethods(ABC, Generic[Result]):
     def trace(self, destination: str, *, service: str | None = None, **options: Any) -> Result:
         """Sends a packet hop by hop. `service` stands for the socket's `class`."""
         return self.call(
-            "trace", destination=destination, **_in_numbers(options | {"class": service})
+            "trace",
+            destination=destination,
+            **in_numbers(options | {"class": service}, time.time()),
         )
 
     def calendar(self) -> Result:

@@ -33,7 +33,11 @@ def parse_bandwidth(text: str) -> int:
     number, prefix, unit = match.groups()
     if not prefix and not unit:
         raise InputError(f"the bandwidth {number} needs a unit, such as {number}G or {number}bps")
-    in_bytes = unit.startswith("B") and not unit.lower().startswith("bit")
+    if unit == "B/S":
+        either = f"{prefix}bit/s or {prefix}B/s"
+        raise InputError(f"{prefix}{unit} may mean {either}; write one of those")
+    # A capital B means bytes, but not in a unit that is all capitals.
+    in_bytes = unit.startswith("B") and unit != "BPS" and not unit.lower().startswith("bit")
     bits = Decimal(number) * _PREFIXES[prefix.upper()] * (8 if in_bytes else 1)
     if bits > MAX_BANDWIDTH:
         raise InputError(f"{text!r} is above the limit of {format_bandwidth(MAX_BANDWIDTH)}")

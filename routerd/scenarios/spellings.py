@@ -26,8 +26,6 @@ def plain_fields(written: Json, routers: Container[str]) -> Json:
         with blaming(key):
             if key == "name":
                 fields[key] = " ".join(value.split())
-            elif key == "bandwidth":
-                fields[key] = _plain_rate(value)
             elif key in ("duration", "hold"):
                 fields[key] = _plain_duration(value)
             elif key in ("avoid", "refinements"):
@@ -39,14 +37,6 @@ def plain_fields(written: Json, routers: Container[str]) -> Json:
             elif key.startswith("max_"):
                 fields[key] = re.sub("(?i)milliseconds?|msecs?", "ms", value).lower()
     return fields
-
-
-def _plain_rate(text: str) -> str:
-    """A capital B means bytes, but not in a unit that is all capitals."""
-    if unit := re.search("[KMGT]?B/S$", text):
-        bits, in_bytes = f"{unit[0][:-3]}bit/s", f"{unit[0][:-1]}s"
-        raise InputError(f"{unit[0]} may mean {bits} or {in_bytes}; write one of those")
-    return re.sub("BPS$", "bps", text)
 
 
 def _plain_duration(text: str) -> str:

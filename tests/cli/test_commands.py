@@ -141,3 +141,11 @@ def test_the_wheel_ships_the_topologies(tmp_path):
     subprocess.run(command, cwd=root, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {"routerd/topologies/abilene.yaml", "routerd/py.typed"} <= set(wheel.namelist())
+
+
+def test_the_shell_completes_commands_and_flags(routerd, monkeypatch):
+    monkeypatch.setenv("_ROUTERD_COMPLETE", "complete_bash")
+    for words, wanted in (("routerd res", "reserve"), ("routerd reserve --band", "--bandwidth")):
+        monkeypatch.setenv("COMP_WORDS", words)
+        monkeypatch.setenv("COMP_CWORD", str(words.count(" ")))
+        assert routerd().stdout.split() == [wanted]

@@ -7,7 +7,8 @@ from routerd.model import units
 
 
 @pytest.mark.parametrize(
-    "text", ["10G", "10g", "10Gbps", "10 Gbit/s", "10Gb/s", "1.25GB/s", "10000M", "1e10bps"]
+    "text",
+    ["10G", "10g", "10Gbps", "10 Gbit/s", "10GBPS", "10Gb/s", "1.25GB/s", "10000M", "1e10bps"],
 )
 def test_spellings_of_ten_gigabits(text):
     assert units.parse_bandwidth(text) == 10**10

@@ -27,7 +27,7 @@ class Site:
 
 @pytest.fixture
 async def site(start_lab):
-    async with aiohttp.ClientSession() as session:
+    async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(force_close=True)) as session:
         yield Site(start_lab("A-B"), session)
 
 

@@ -9,6 +9,7 @@ from routerd.forwarding.tracing import Tracing
 from routerd.forwarding.traffic import Traffic
 from routerd.model import profiles, requests
 from routerd.model.errors import RequestError, brief, suggestion
+from routerd.model.plain import Json
 from routerd.model.records import fields_of
 from routerd.model.spans import FOREVER
 from routerd.model.timeline import Step
@@ -19,8 +20,6 @@ from routerd.routing.tables import Tables
 from routerd.runtime.io import Call
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Reason
-
-Json = dict[str, Any]
 
 _OF_THE_SHELL = "subscribe", "capture", "metrics"
 

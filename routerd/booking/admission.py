@@ -13,13 +13,13 @@ from routerd.booking.securing import Order, Securing
 from routerd.booking.validation import check_request, check_terms
 from routerd.model.booking import NO_PRIORITY, Booking, State
 from routerd.model.errors import RequestError
+from routerd.model.plain import Json
 from routerd.model.requests import Modification, Request
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Task
 
 MAX_WAITING = 20_000
 
-Json = dict[str, Any]
 
 _ID_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
 

@@ -2,10 +2,11 @@
 
 from itertools import pairwise
 
-from routerd.cli.text import Json, path_of, table, telling
+from routerd.cli.text import path_of, table, telling
 from routerd.model.booking import WEAKEST
 from routerd.model.instants import format_instant, local_time
 from routerd.model.metrics import format_values
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_duration, plural
 
 

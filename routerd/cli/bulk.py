@@ -11,21 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NoReturn
 import typer
 
 from routerd.cli import text
-from routerd.cli.common import (
-    REFUSED,
-    UNREACHABLE,
-    Json,
-    invocation,
-    open_lab,
-    parse_flag,
-    show,
-    warn,
-)
+from routerd.cli.common import REFUSED, UNREACHABLE, invocation, open_lab, parse_flag, show, warn
 from routerd.cli.lab_commands import progress_line
 from routerd.cli.topology_flags import open_topology
 from routerd.model.dates import DateOrder
 from routerd.model.errors import InputError
 from routerd.model.instants import local_time, parse_instant
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, plural
 
 if TYPE_CHECKING:

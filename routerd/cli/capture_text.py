@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from routerd.cli import text
-from routerd.cli.common import Json
 from routerd.model.instants import local_time
 from routerd.model.metrics import format_value, format_values
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, plural
 
 _NAMED = 4

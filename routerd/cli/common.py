@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 REFUSED, BAD_INPUT, UNREACHABLE = 1, 2, 3
 
 T = TypeVar("T")
-Json = dict[str, Any]
 
 
 @dataclass

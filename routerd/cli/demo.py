@@ -7,9 +7,10 @@ from textwrap import indent
 import typer
 
 from routerd.cli import booking_text, route_text, text
-from routerd.cli.common import Json, invocation
+from routerd.cli.common import invocation
 from routerd.cli.lab_commands import verdict
 from routerd.lab.lab import Lab
+from routerd.model.plain import Json
 from routerd.model.units import format_duration, plural
 
 

@@ -11,9 +11,10 @@ from typing import Annotated
 
 import typer
 
-from routerd.cli.common import Json, JsonFlag, new_app, show, warn
+from routerd.cli.common import JsonFlag, new_app, show, warn
 from routerd.cli.topology_flags import open_topology, reads_topology
 from routerd.model.errors import InputError
+from routerd.model.plain import Json
 
 app = new_app()
 

@@ -2,9 +2,10 @@
 
 from textwrap import fill, wrap
 
-from routerd.cli.text import Json, elapsed, table
+from routerd.cli.text import elapsed, table
 from routerd.experiments.frame import Measure
 from routerd.experiments.runner import Result, Row
+from routerd.model.plain import Json
 from routerd.model.units import plural
 
 _WIDTH = 79

@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from routerd.cli import text
-from routerd.cli.common import REFUSED, Json, JsonFlag, LabFlag, new_app, open_lab, parse_flag, show
+from routerd.cli.common import REFUSED, JsonFlag, LabFlag, new_app, open_lab, parse_flag, show
 from routerd.model import units
 from routerd.model.errors import InputError
 from routerd.model.instants import parse_instant
+from routerd.model.plain import Json
 
 link = new_app("Cut, restore, change or drain a link.")
 node = new_app("Kill or restart a router.")

@@ -14,7 +14,6 @@ import typer
 from routerd.cli import text
 from routerd.cli.common import (
     REFUSED,
-    Json,
     JsonFlag,
     LabFlag,
     PortFlag,
@@ -29,6 +28,7 @@ from routerd.cli.common import (
 )
 from routerd.cli.topology_flags import open_topology, reads_topology, warn_if_disconnected
 from routerd.model.errors import NotConvergedError
+from routerd.model.plain import Json
 from routerd.model.units import parse_duration, plural
 
 app = new_app()

@@ -15,7 +15,6 @@ from routerd.cli.common import (
     BAD_INPUT,
     REFUSED,
     UNREACHABLE,
-    Json,
     JsonFlag,
     LabFlag,
     invocation,
@@ -24,6 +23,7 @@ from routerd.cli.common import (
     warn,
 )
 from routerd.model import errors
+from routerd.model.plain import Json
 
 _MODULES = (
     *("lab", "reserve", "booking", "trace", "traffic", "monitor", "view", "path"),

@@ -15,7 +15,6 @@ import typer
 from routerd.cli import capture_text, text
 from routerd.cli.common import (
     UNREACHABLE,
-    Json,
     JsonFlag,
     LabFlag,
     invocation,
@@ -27,6 +26,7 @@ from routerd.cli.common import (
 from routerd.cli.pipes import reader_has_gone
 from routerd.model.errors import InputError, UnreachableError
 from routerd.model.instants import local_time
+from routerd.model.plain import Json
 
 if TYPE_CHECKING:
     from routerd.client.blocking import BlockingClient

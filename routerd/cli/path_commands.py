@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from routerd.cli import path_text
-from routerd.cli.common import REFUSED, Json, JsonFlag, TopologyArgument, new_app, parse_flag, show
+from routerd.cli.common import REFUSED, JsonFlag, TopologyArgument, new_app, parse_flag, show
 from routerd.cli.limit_flags import (
     MaxCost,
     MaxDelay,
@@ -20,6 +20,7 @@ from routerd.cli.limit_flags import (
 )
 from routerd.cli.topology_flags import open_topology, reads_topology
 from routerd.model.errors import InputError, suggestion
+from routerd.model.plain import Json
 from routerd.model.units import parse_bandwidth
 
 if TYPE_CHECKING:

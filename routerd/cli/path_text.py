@@ -1,7 +1,8 @@
 """The answers of `routerd path` as text for people."""
 
-from routerd.cli.text import Json, path_of, table
+from routerd.cli.text import path_of, table
 from routerd.model.metrics import format_value, format_values
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth
 
 

@@ -10,7 +10,7 @@ import typer
 
 from routerd.cli import booking_flags as flags
 from routerd.cli import booking_text, bulk
-from routerd.cli.common import REFUSED, Json, JsonFlag, LabFlag, new_app, open_lab, show
+from routerd.cli.common import REFUSED, JsonFlag, LabFlag, new_app, open_lab, show
 from routerd.cli.limit_flags import (
     MaxCost,
     MaxDelay,
@@ -22,6 +22,7 @@ from routerd.cli.limit_flags import (
 )
 from routerd.client.typed import in_numbers
 from routerd.model.errors import InputError, RequestError
+from routerd.model.plain import Json
 
 app = new_app()
 

@@ -1,8 +1,9 @@
 """A router's tables as text for people."""
 
-from routerd.cli.text import Json, table, telling
+from routerd.cli.text import table, telling
 from routerd.model.instants import format_instant, local_time
 from routerd.model.metrics import format_value
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_duration
 
 

@@ -9,12 +9,12 @@ import typer
 
 from routerd.cli import booking_text, text
 from routerd.model.metrics import format_value, format_values
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_duration, plural
 
 if TYPE_CHECKING:
     from routerd.scenarios.timing import Timing
 
-Json = dict[str, Any]
 
 MARGIN = 8
 _ROUTED = "moved", "rescheduled"

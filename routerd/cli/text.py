@@ -2,13 +2,11 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 from routerd.lab.effects import REPAIRS
 from routerd.model.instants import format_instant, format_utc, local_time
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, plural
-
-Json = dict[str, Any]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from routerd.cli import text
-from routerd.cli.common import Json, JsonFlag, TopologyArgument, invocation, new_app, show, warn
+from routerd.cli.common import JsonFlag, TopologyArgument, invocation, new_app, show, warn
 from routerd.cli.topology_flags import describe_parts, open_topology, parts_of, reads_topology, wrap
 from routerd.model.errors import InputError
+from routerd.model.plain import Json
 from routerd.model.units import plural
 
 if TYPE_CHECKING:

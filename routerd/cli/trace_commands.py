@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from routerd.cli import text
-from routerd.cli.common import REFUSED, Json, JsonFlag, LabFlag, new_app, open_lab, parse_flag, show
+from routerd.cli.common import REFUSED, JsonFlag, LabFlag, new_app, open_lab, parse_flag, show
 from routerd.cli.limit_flags import (
     MaxCost,
     MaxDelay,
@@ -19,6 +19,7 @@ from routerd.cli.limit_flags import (
 )
 from routerd.model.instants import parse_instant
 from routerd.model.metrics import format_value, format_values
+from routerd.model.plain import Json
 from routerd.model.units import plural
 
 app = new_app()

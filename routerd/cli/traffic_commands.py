@@ -9,7 +9,6 @@ import typer
 from routerd.cli import text
 from routerd.cli.common import (
     REFUSED,
-    Json,
     JsonFlag,
     LabFlag,
     invocation,
@@ -19,6 +18,7 @@ from routerd.cli.common import (
     show,
 )
 from routerd.model.errors import InputError, RequestError
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, parse_bandwidth, parse_duration, plural
 
 app = new_app()

@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from routerd.cli import text
-from routerd.cli.common import Json, JsonFlag, LabFlag, invocation, new_app, open_lab, show, warn
+from routerd.cli.common import JsonFlag, LabFlag, invocation, new_app, open_lab, show, warn
 from routerd.cli.topology_flags import open_topology, reads_topology
 from routerd.model.errors import InputError
 from routerd.model.instants import local_time
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth
 
 app = new_app()

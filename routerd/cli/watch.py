@@ -12,10 +12,10 @@ from rich.live import Live
 from rich.text import Text
 
 from routerd.cli import text
-from routerd.cli.common import Json
 from routerd.cli.pipes import reader_has_gone
 from routerd.lab.events import EventStream
 from routerd.lab.lab import Lab
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_duration
 
 FRAME_SECONDS = 0.1

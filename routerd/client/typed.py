@@ -8,9 +8,8 @@ from typing import Any
 from routerd.model.dates import has_zone
 from routerd.model.errors import InputError, RequestError
 from routerd.model.instants import is_relative, parse_instant
+from routerd.model.plain import Json
 from routerd.model.units import parse_bandwidth, parse_duration, parse_limit
-
-Json = dict[str, Any]
 
 _RETRIES = 2
 

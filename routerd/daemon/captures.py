@@ -10,11 +10,10 @@ from routerd.daemon.summaries import Summaries
 from routerd.model import requests
 from routerd.model.config import RouterConfig
 from routerd.model.errors import RequestError, brief, suggestion
+from routerd.model.plain import Json
 from routerd.wire import rpc
 from routerd.wire.codec import KINDS
 from routerd.wire.messages import Data, Hello, TableUpdate, VectorUpdate
-
-Json = dict[str, Any]
 
 MAX_CAPTURES = 16
 MAX_UNREAD_BYTES = 2**18

@@ -7,9 +7,8 @@ from typing import Any
 
 from routerd.model.errors import RequestError, brief
 from routerd.model.instants import format_utc
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_duration, plural
-
-Json = dict[str, Any]
 
 MAX_LINES_A_SECOND = 100
 """Of those about bookings and requests, which may come by the thousand."""

@@ -3,13 +3,11 @@
 import time
 from bisect import bisect_left
 from collections import Counter
-from typing import Any
 
 from routerd.model.booking import State
+from routerd.model.plain import Json
 from routerd.router import Router
 from routerd.wire.codec import KINDS
-
-Json = dict[str, Any]
 
 _LAG_SECONDS = 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1
 _LONGER_SECONDS = 0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10

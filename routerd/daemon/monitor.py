@@ -10,12 +10,11 @@ from routerd.daemon.journal import Journal
 from routerd.daemon.meters import Meters
 from routerd.model.config import DaemonConfig, RouterConfig
 from routerd.model.errors import RequestError
+from routerd.model.plain import Json
 from routerd.model.units import plural
 from routerd.router import Router
 from routerd.runtime.io import Arrived, Input, Output, Received, SessionUp
 from routerd.wire.messages import Hello
-
-Json = dict[str, Any]
 
 STALL_SECONDS = 0.5
 CHANGING_METHODS = "reserve", "modify", "commit", "cancel", "cut_link", "set_link", "drain_link"

@@ -11,7 +11,8 @@ from prometheus_client.core import HistogramMetricFamily as Histogram
 from prometheus_client.registry import CollectorRegistry
 from prometheus_client.utils import floatToGoString
 
-Json = dict[str, Any]
+from routerd.model.plain import Json
+
 Answers = Mapping[str, Json]
 
 

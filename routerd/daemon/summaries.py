@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from routerd.model.metrics import Metrics
+from routerd.model.plain import Json
 from routerd.model.settings import Settings
 from routerd.model.spans import FOREVER
 from routerd.routing import logical
 from routerd.routing.instances import UNREACHABLE
 from routerd.wire import entries
 from routerd.wire.messages import Advert, TableUpdate, VectorUpdate
-
-Json = dict[str, Any]
 
 MAX_LISTED = 64
 """A longer list is cut, and `NAME_count` beside it says how long it was."""

@@ -4,13 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from routerd.drawing.labels import text_width
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 INK, FAINT, PAPER, LAND, FAULT = "#1c2430", "#9aa6b7", "#ffffff", "#eef1f5", "#d1293d"
 COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"

@@ -1,7 +1,6 @@
 """Makes a topology of a sketch, and notes each gap that it has to fill."""
 
 import json
-from typing import Any
 
 from pydantic import ValidationError
 
@@ -14,6 +13,7 @@ from routerd.formats.sketch import CUT_SHORT, OWN_ATTRIBUTE, Attributes, Sketch,
 from routerd.model.config import LinkProperties
 from routerd.model.errors import brief
 from routerd.model.fields import first_problem, format_place
+from routerd.model.plain import Json
 from routerd.model.provenance import Assumption
 from routerd.model.topology import Topology
 from routerd.model.units import (
@@ -23,8 +23,6 @@ from routerd.model.units import (
     format_delay,
     plural,
 )
-
-Json = dict[str, Any]
 
 _CEILINGS = {"bandwidth": MAX_BANDWIDTH, "delay": MAX_DELAY_US, "jitter": MAX_DELAY_US}
 _FORMATS = {"bandwidth": format_bandwidth, "delay": format_delay, "jitter": format_delay}

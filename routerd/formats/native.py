@@ -1,7 +1,6 @@
 """routerd's own topology file: from a document, and back to the keys of one."""
 
 from datetime import UTC, datetime
-from typing import Any
 
 from routerd.formats.assembly import default_assumption
 from routerd.formats.documents import Document
@@ -10,9 +9,8 @@ from routerd.formats.options import ReadOptions, flag_of
 from routerd.formats.sketch import MAX_ELEMENTS, tidy_name
 from routerd.model.errors import InputError
 from routerd.model.fields import MisplacedError
+from routerd.model.plain import Json
 from routerd.model.topology import Link, Topology
-
-Json = dict[str, Any]
 
 _APPLICABLE = {"format", "encoding", "default_bandwidth", "default_delay", "coordinates"}
 _APPLICABLE |= {"default_cost", "rename", "largest_part", "self_loops"}

@@ -5,13 +5,11 @@ parsing, so the forms that people type, such as `10G`, are put in here.
 """
 
 import json
-from typing import Any
 
 from routerd.model.fields import MAX_NAME_LENGTH
+from routerd.model.plain import Json
 from routerd.model.topology import Topology
 from routerd.model.units import BANDWIDTH_PATTERN, TIME_PATTERN, format_bandwidth, format_delay
-
-Json = dict[str, Any]
 
 # An editor's YAML reads 007 as a number and true as a boolean, where ours reads both as text.
 _TEXT = {"type": ["string", "number", "boolean"]}

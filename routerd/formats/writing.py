@@ -18,9 +18,8 @@ from routerd.formats.options import OWN_METRIC
 from routerd.formats.sketch import OWN_ATTRIBUTE, tidy_name
 from routerd.formats.tables import as_text_cell
 from routerd.model.errors import InputError, brief, suggestion
+from routerd.model.plain import Json
 from routerd.model.topology import Link, Topology
-
-Json = dict[str, Any]
 
 _PLAIN = re.compile(r"[^\W\d][\w.+-]*(?: [\w.+-]+)*|[0-9.]+(?:[kMGT]|bps|ms)")
 # Our reader needs no quotes around these, but other readers of YAML do.

@@ -6,11 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from operator import attrgetter
 from statistics import median
-from typing import Any
 
 from routerd.forwarding.flow_logs import Seen, Sent
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 PATIENCE_SECONDS = 1
 """With twice the longest delay so far, how long a packet is waited for."""

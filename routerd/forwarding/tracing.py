@@ -4,21 +4,18 @@ The packet travels by UDP and can be lost. The reports go over the sessions, so 
 still tell how far it came.
 """
 
-from typing import Any
-
 from routerd.booking.registry import Registry
 from routerd.booking.replies import Replies
 from routerd.booking.validation import check_limits
 from routerd.forwarding.next_hop import NextHop
 from routerd.model.errors import RequestError, suggestion
+from routerd.model.plain import Json
 from routerd.model.requests import Trace
 from routerd.model.settings import Protocol
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Task
 from routerd.wire.messages import Fate, Packet, Traced
-
-Json = dict[str, Any]
 
 MAX_HOPS = 255
 _TABLES = {"dmr": Protocol.DMR, "ssm": Protocol.SSM, "booking": None}

@@ -8,7 +8,6 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from routerd.booking.ledger import Ledger
 from routerd.booking.registry import Registry
@@ -17,13 +16,12 @@ from routerd.forwarding.data_plane import DataPlane
 from routerd.forwarding.flow_logs import FlowLogs, Sent
 from routerd.model.booking import clip
 from routerd.model.errors import RequestError
+from routerd.model.plain import Json
 from routerd.model.records import Claim
 from routerd.model.requests import MAX_PACKETS_A_SECOND, ReadTraffic, SendTraffic
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Data
-
-Json = dict[str, Any]
 
 MAX_FLOWS = 16
 MAX_ROUTER_PACKETS_A_SECOND = 2 * MAX_PACKETS_A_SECOND

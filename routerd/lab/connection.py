@@ -12,8 +12,7 @@ from routerd.lab.folder import LabFolder
 from routerd.lab.observer import STATUS_SECONDS, Observer, Survey
 from routerd.lab.runners import Runner
 from routerd.model.errors import NotConvergedError, UnreachableError
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 TIMEOUT_SECONDS = 60
 _COUNTERS = "busy", "slots", "messages", "table_changes", "changed_at", "storage"

@@ -4,8 +4,7 @@ import unicodedata
 from typing import Any
 
 from routerd.model.errors import InputError, suggestion
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 
 class Directory:

@@ -1,9 +1,8 @@
 """What a fault has cost, by the routers' own counts and stamps."""
 
 from collections import Counter
-from typing import Any
 
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 REPAIRS = "moved", "rescheduled", "broken", "preempted", "restored"
 """What a fault can do to a booking."""

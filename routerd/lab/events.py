@@ -3,12 +3,11 @@
 import selectors
 import time
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 from routerd.client.blocking import BlockingClient
 from routerd.model.errors import UnreachableError
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 RECONNECT_SECONDS = 0.25
 

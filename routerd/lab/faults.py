@@ -3,15 +3,13 @@
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from routerd.client.blocking import BlockingClient
 from routerd.lab.connection import TIMEOUT_SECONDS, Connection
 from routerd.lab.effects import effect_of, unmeasured
 from routerd.lab.observer import STATUS_SECONDS
 from routerd.model.errors import InputError, RequestError, UnreachableError
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 
 def cut_link(lab: Connection, link: Json, state: str, *, wait: bool) -> Json:

@@ -19,13 +19,13 @@ from routerd.lab.processes import Processes
 from routerd.lab.runners import Runner, find_lab, note_latest, runner_of
 from routerd.model import units
 from routerd.model.errors import InputError, RequestError, UnreachableError
+from routerd.model.plain import Json
 
 if TYPE_CHECKING:
     from routerd.client.asynchronous import Client
     from routerd.formats.load import Source
     from routerd.model.topology import Topology
 
-Json = dict[str, Any]
 Location = str | os.PathLike[str]
 
 

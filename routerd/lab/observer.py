@@ -14,9 +14,8 @@ from typing import Any
 from routerd.client.blocking import BlockingClient
 from routerd.daemon.system import raise_file_limit
 from routerd.model.errors import UnreachableError
+from routerd.model.plain import Json
 from routerd.model.units import plural
-
-Json = dict[str, Any]
 
 LEAST_PAUSE_SECONDS = 0.005
 BUSY_PAUSE_SECONDS = 0.02

@@ -2,13 +2,11 @@
 
 import time
 from contextlib import closing
-from typing import Any
 
 from routerd.lab.folder import LabFolder, write_atomically
 from routerd.model.errors import InputError
+from routerd.model.plain import Json
 from routerd.model.topology import Topology
-
-Json = dict[str, Any]
 
 
 def prepare(folder: LabFolder, name: str, topology: Topology, *, fresh: bool) -> None:

@@ -4,17 +4,17 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from routerd.forwarding.tally import Tally
 from routerd.lab.clients import KeptClients
 from routerd.model.errors import RequestError, UnreachableError
+from routerd.model.plain import Json
 from routerd.model.units import parse_bandwidth, parse_duration
 
 if TYPE_CHECKING:
     from routerd.lab.lab import Lab
 
-Json = dict[str, Any]
 
 LOOK_SECONDS = 0.1
 LOOKS_A_ROUND = 5

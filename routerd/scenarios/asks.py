@@ -15,9 +15,8 @@ from pydantic import (
 
 from routerd.model import requests, units
 from routerd.model.fields import Bandwidth, MisplacedError, Name, Weight
+from routerd.model.plain import Json
 from routerd.model.settings import Limits
-
-Json = dict[str, Any]
 
 _SHORTHANDS = {f"max_{name}": name for name in ("delay", "cost", "jitter", "hops", "loss")}
 

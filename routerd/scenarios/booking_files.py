@@ -18,8 +18,7 @@ from routerd.formats.yaml_tree import YamlTree
 from routerd.model.errors import InputError, brief
 from routerd.model.fields import Place, format_place
 from routerd.model.instants import is_clock_time
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 MAX_ROWS = 100_000
 

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import Any
 
 from routerd.model.booking import NEXT_STATES, State
 from routerd.model.errors import NotConvergedError, RequestError, UnreachableError
+from routerd.model.plain import Json
 from routerd.scenarios.matching import Matching, differences
 from routerd.scenarios.rows import Row, refuse
 from routerd.scenarios.stage import Stage, request
-
-Json = dict[str, Any]
 
 _STANDING = State.HELD, State.SCHEDULED, State.ACTIVE, State.FINISHED, "possible"
 

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from routerd.lab.effects import REPAIRS
 from routerd.model.errors import RequestError, RouterdError
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_delay, format_duration, plural
 from routerd.scenarios.script import OF_BOOKING, Expectation, Routes, moment
 from routerd.scenarios.stage import Stage
 from routerd.scenarios.timing import Timing
-
-Json = dict[str, Any]
 
 
 class Verdict(NamedTuple):

@@ -4,14 +4,12 @@ import csv
 import io
 import json
 import re
-from typing import Any
 
 from routerd.formats.tables import as_text_cell
 from routerd.model.instants import format_instant
 from routerd.model.metrics import format_value
+from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_duration
-
-Json = dict[str, Any]
 
 SEPARATORS = re.compile(r"\s*[;,|]\s*")
 """Between the items of a list in one cell."""

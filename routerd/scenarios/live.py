@@ -8,8 +8,7 @@ from routerd.lab.clients import KeptClients
 from routerd.lab.events import EventStream
 from routerd.lab.lab import Lab
 from routerd.model.errors import UnreachableError
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 
 class LiveStage(KeptClients):

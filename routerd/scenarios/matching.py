@@ -11,10 +11,9 @@ from itertools import count
 from typing import Any
 
 from routerd.model.booking import NEXT_STATES
+from routerd.model.plain import Json
 from routerd.model.requests import Terms
 from routerd.scenarios.rows import Row, digest
-
-Json = dict[str, Any]
 
 
 class Matching:

@@ -6,14 +6,13 @@ from typing import Any
 
 from routerd.model.errors import NotConvergedError, RequestError, UnreachableError
 from routerd.model.fields import Place, unused_name
+from routerd.model.plain import Json
 from routerd.scenarios.asks import Changes
 from routerd.scenarios.expectations import Judge, Verdict
 from routerd.scenarios.loading import Scenario
 from routerd.scenarios.script import FAULTS, LinkFault, Step
 from routerd.scenarios.stage import Stage, request, still_open
 from routerd.scenarios.timing import Timing
-
-Json = dict[str, Any]
 
 TURN_SECONDS = 0.02
 """A step comes this long after its second, when the routers have done what that second brings."""

@@ -14,6 +14,7 @@ from routerd.model.dates import AmbiguousDateError, DateOrder, order_shown
 from routerd.model.errors import InputError, brief
 from routerd.model.fields import MisplacedError, Name, first_problem
 from routerd.model.instants import is_clock_time, is_relative, local_time, parse_instant
+from routerd.model.plain import Json
 from routerd.model.requests import Request, parse_params
 from routerd.model.units import format_duration, plural
 from routerd.scenarios.asks import Ask
@@ -21,8 +22,6 @@ from routerd.scenarios.booking_files import BookingFile, Entry
 from routerd.scenarios.spellings import plain_fields
 from routerd.scenarios.stage import still_open
 from routerd.scenarios.vocabulary import Vocabulary, blaming
-
-Json = dict[str, Any]
 
 MAX_PROBLEMS_SHOWN = 20
 

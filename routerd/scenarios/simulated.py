@@ -14,11 +14,10 @@ from routerd.booking.watchers import RECHECK_SECONDS
 from routerd.lab.configs import scaled_settings
 from routerd.lab.effects import effect_of, unmeasured
 from routerd.model.errors import NotConvergedError, UnreachableError
+from routerd.model.plain import Json
 from routerd.model.topology import Topology
 from routerd.sim.audit import Audit
 from routerd.sim.network import EPOCH, Simulation
-
-Json = dict[str, Any]
 
 JITTER_SECONDS = 0.0005
 """Enough for the seed to decide which of two messages comes first."""

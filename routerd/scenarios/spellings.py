@@ -7,10 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from routerd.model.errors import InputError, brief
+from routerd.model.plain import Json
 from routerd.scenarios.export import SEPARATORS
 from routerd.scenarios.vocabulary import blaming
-
-Json = dict[str, Any]
 
 _UNIT_WORDS = re.compile(
     r"(?<![a-z])(?:(w)(?:ee)?ks?|(d)ays?|(h)(?:ou)?rs?|(m)in(?:ute)?s?|(s)ec(?:ond)?s?)\b\.?"

@@ -5,8 +5,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from routerd.client.typed import call_in_time
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 
 class Stage(Protocol):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Self
 
 from routerd.booking.validation import check_limits, check_request
 from routerd.daemon.plugins import load_plugins
@@ -10,13 +10,12 @@ from routerd.lab.directory import Directory
 from routerd.model import requests
 from routerd.model.errors import InputError, RequestError
 from routerd.model.fields import MisplacedError
+from routerd.model.plain import Json
 from routerd.model.settings import Settings
 from routerd.model.topology import Topology
 from routerd.runtime.io import Now
 from routerd.runtime.runtime import Runtime
 from routerd.scenarios.asks import Ask, Changes
-
-Json = dict[str, Any]
 
 
 @contextmanager

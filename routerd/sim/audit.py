@@ -12,6 +12,7 @@ import numpy as np
 from routerd.model.booking import NO_PRIORITY
 from routerd.model.config import LinkProperties
 from routerd.model.metrics import Metrics, Weights, within
+from routerd.model.plain import Json
 from routerd.model.profiles import narrowed, of_steps, steps_of
 from routerd.model.settings import Settings
 from routerd.model.spans import FOREVER, Span, union
@@ -21,8 +22,6 @@ from routerd.paths.earliest import Wish, earliest_start
 from routerd.paths.widest import Arc, sample, widest_paths
 from routerd.sim.load import left_over, needs_of
 from routerd.sim.vector_audit import VectorAudit, Way
-
-Json = dict[str, Any]
 
 
 class Audit:

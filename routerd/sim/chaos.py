@@ -6,12 +6,11 @@ from random import Random
 from typing import Any
 
 from routerd.model.booking import Booking
+from routerd.model.plain import Json
 from routerd.model.topology import Topology
 from routerd.runtime.io import Storage
 from routerd.sim import draws
 from routerd.sim.network import Simulation
-
-Json = dict[str, Any]
 
 
 class Chaos:

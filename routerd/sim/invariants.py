@@ -1,18 +1,16 @@
 """What must hold of bookings after every single event of a simulation, a checker a concern."""
 
 from collections import defaultdict
-from typing import Any
 
 from routerd.model.booking import Booking
 from routerd.model.errors import InvariantError
+from routerd.model.plain import Json
 from routerd.model.records import Claim, fields_of
 from routerd.model.timeline import Timeline
 from routerd.runtime.io import Output
 from routerd.sim.load import left_over, needs_of
 from routerd.sim.loops import LoopChecker, VectorChecker
 from routerd.sim.network import Simulation
-
-Json = dict[str, Any]
 
 
 class CapacityChecker:

@@ -3,18 +3,17 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from routerd.model import profiles
 from routerd.model.config import LinkProperties
 from routerd.model.metrics import Metrics, Weights
+from routerd.model.plain import Json
 from routerd.model.settings import Settings
 from routerd.model.spans import FOREVER
 from routerd.model.timeline import Step
 from routerd.routing.dmr import KeptPath, dominates
 from routerd.routing.logical import MOST, logical
-
-Json = dict[str, Any]
 
 
 class Way(NamedTuple):

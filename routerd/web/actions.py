@@ -8,9 +8,8 @@ from pydantic import Field
 from routerd.client.typed import in_zone
 from routerd.lab.lab import Lab
 from routerd.model.errors import RequestError, brief
+from routerd.model.plain import Json
 from routerd.model.requests import ById, Params, parse_params
-
-Json = dict[str, Any]
 
 
 class Pair(Params):

@@ -1,11 +1,8 @@
 """One convergence, from a fault until the lab is at rest, as the routers themselves stamped it."""
 
-from typing import Any
-
 from routerd.lab.effects import REPAIRS, effect_of
 from routerd.lab.observer import Survey
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 BINS = 60
 MAX_EVENTS = 20_000

@@ -6,14 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any
 
 from routerd.lab.connection import Connection
 from routerd.lab.observer import Survey
 from routerd.model.errors import RouterdError
+from routerd.model.plain import Json
 from routerd.web.monitor import TABLES, Monitor
-
-Json = dict[str, Any]
 
 MAX_BEHIND = 200
 """Messages that a page may leave unread. It is then dropped, and starts afresh."""

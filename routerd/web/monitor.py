@@ -13,9 +13,8 @@ from routerd.lab.connection import Connection
 from routerd.lab.events import EventStream
 from routerd.lab.observer import STATUS_SECONDS, Survey
 from routerd.model.booking import NEXT_STATES
+from routerd.model.plain import Json
 from routerd.web.episodes import PROPERTIES, Episode, faults_between, is_fault, is_undisturbed
-
-Json = dict[str, Any]
 
 PAUSE_SECONDS = 0.08
 HOLD_SECONDS = 1.0

@@ -13,10 +13,10 @@ from typing import Any
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from routerd.model.errors import InputError, RequestError, RouterdError
+from routerd.model.plain import Json
 from routerd.web.access import is_token
 from routerd.web.feed import Feed
 
-Json = dict[str, Any]
 Act = Callable[[str, Json], Awaitable[Any]]
 
 MAX_MESSAGE_BYTES = 2**16

@@ -16,12 +16,11 @@ from routerd.lab.lab import Lab
 from routerd.lab.metrics import CONTENT_TYPE, exposition
 from routerd.lab.runners import runner_of
 from routerd.model.errors import InputError, RouterdError
+from routerd.model.plain import Json
 from routerd.web import access
 from routerd.web.actions import act
 from routerd.web.feed import Feed
 from routerd.web.page_socket import PageSocket
-
-Json = dict[str, Any]
 
 _FILES = {path.name: path for path in (Path(__file__).parent / "static").iterdir()}
 _TYPES = {

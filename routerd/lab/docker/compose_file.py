@@ -20,8 +20,7 @@ from routerd.lab.docker.environment import (
     flow,
 )
 from routerd.lab.docker.layout import Layout, plain_name
-
-Json = dict[str, Any]
+from routerd.model.plain import Json
 
 _COMPOSE_HEADER = """\
 # Written by `routerd compose`: a container for each router, and a network for each link.

@@ -5,18 +5,18 @@ import shutil
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from routerd.client.blocking import BlockingClient
 from routerd.lab.docker import engine
 from routerd.lab.folder import LabFolder, already_running, write_atomically
 from routerd.model.errors import InputError, RouterdError, UnreachableError
+from routerd.model.plain import Json
 
 if TYPE_CHECKING:
     from routerd.lab.docker.inside import ObservedLab
     from routerd.model.topology import Topology
 
-Json = dict[str, Any]
 
 START_SECONDS = 120
 

@@ -11,9 +11,8 @@ from routerd.lab.configs import scaled_settings
 from routerd.lab.docker.layout import Layout
 from routerd.model.errors import InputError
 from routerd.model.instants import is_relative, parse_instant
+from routerd.model.plain import Json
 from routerd.model.topology import Link
-
-Json = dict[str, Any]
 
 CLIENT_PORT = 7000
 LINK_PORT = 7100

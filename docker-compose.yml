@@ -83,7 +83,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: Seattle-Sunnyvale
             neighbor: Sunnyvale
@@ -119,7 +119,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: Seattle-Sunnyvale
             neighbor: Seattle
@@ -162,7 +162,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: Sunnyvale-LosAngeles
             neighbor: Sunnyvale
@@ -197,7 +197,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: Seattle-Denver
             neighbor: Seattle
@@ -239,7 +239,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: LosAngeles-Houston
             neighbor: LosAngeles
@@ -282,7 +282,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: Denver-KansasCity
             neighbor: Denver
@@ -324,7 +324,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: Chicago-Indianapolis
             neighbor: Indianapolis
@@ -360,7 +360,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: KansasCity-Indianapolis
             neighbor: KansasCity
@@ -402,7 +402,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: Houston-Atlanta
             neighbor: Houston
@@ -444,7 +444,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: Atlanta-Washington
             neighbor: Atlanta
@@ -479,7 +479,7 @@ services:
         client: 0.0.0.0:7000
         token_file: /run/routerd/token
         store: /var/lib/routerd/store.sqlite
-        settings: {signal_timeout: 3123ms, routing_cpu: 0.0545, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
+        settings: {signal_timeout: 3123ms, routing_cpu: 0.0182, dmr: {weights: {delay: 0.0909, cost: 1.0}}}
         links:
           - id: Chicago-NewYork
             neighbor: Chicago

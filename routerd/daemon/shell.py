@@ -257,13 +257,17 @@ class Daemon:
             if now.steady >= self._due:
                 self._monitor.note_lag(now.steady - self._due)
             output = self._router.poll(now)
+            has_sent = False
             if output.writes:
+                if output.may_send_first():
+                    self._send(output)
+                    has_sent = True
                 stands = self._disk.commit(output.writes, has_answers=bool(output.answers))
                 self._watch_disk()
                 if not stands:
                     self._rebuild()
                     return
-            self._carry_out(output)
+            self._carry_out(output, has_sent=has_sent)
             if output.did_routing:
                 self._router.handle(Spent(time.thread_time() - began), _now())
         except Exception as error:
@@ -275,14 +279,14 @@ class Daemon:
         self._due = max(output.deadline, now.steady)
         self._timer = self._loop.call_later(wait, self._flush)
 
-    def _carry_out(self, output: Output) -> None:
+    def _carry_out(self, output: Output, *, has_sent: bool) -> None:
         for link_id, session in output.hang_ups:
             self._links[link_id].hang_up(session)
         if output.hellos:
             self._standby.loop_spoke()
             self._say_hellos()
-        for link_id, messages in output.messages.items():
-            self._links[link_id].send(messages)
+        if not has_sent:
+            self._send(output)
         for link_id, session, packet in output.packets:
             self._links[link_id].send_packet(session, packet)
         for ticket, outcome in output.answers:
@@ -290,6 +294,10 @@ class Daemon:
         for event in output.events:
             self._clients.publish(event)
         self._monitor.note_output(output)
+
+    def _send(self, output: Output) -> None:
+        for link_id, messages in output.messages.items():
+            self._links[link_id].send(messages)
 
     def _say_hellos(self) -> None:
         for link in self._links.values():

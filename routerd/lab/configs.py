@@ -27,7 +27,7 @@ def scaled_settings(topology: Topology, cores: int | None = None) -> Settings:
         "signal_timeout_us": round(settings.signal_timeout_us * crowding + 2 * longest_us, -3),
     }
     update: dict[str, float] = {key: min(int(value), 60 * 10**6) for key, value in scaled.items()}
-    update["routing_cpu"] = round(min(settings.routing_cpu, 0.3 * cores / routers), 4)
+    update["routing_cpu"] = round(min(settings.routing_cpu, 0.1 * cores / routers), 4)
     return settings.model_copy(
         update={key: value for key, value in update.items() if key not in settings.model_fields_set}
     )

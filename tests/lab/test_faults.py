@@ -104,7 +104,7 @@ def test_delay_and_loss_are_emulated(start_lab):
     lab.link_set("A", "B", delay="600ms")
     began = time.monotonic()
     lab.reserve("A", "B", "1G", "1h")
-    assert time.monotonic() - began >= 2 * 0.599, "two round trips cannot be quicker than light"
+    assert time.monotonic() - began >= 2 * 0.599, "a round trip cannot be quicker than light"
     lab.link_set("A", "B", delay="0ms")
     assert lab.link_set("A", "B", loss="100%")["broken"] == 1
     assert lab.link_set("A", "B", loss=0)["restored"] == 1

@@ -5,7 +5,8 @@ give it. That matters most where routers share cores: the system then runs this 
 the next booking comes. At other times routing takes what it needs.
 
 While a router is discovering destinations, it decides on a beat. Good news that is passed on at
-once is mostly outdone by better a moment later. Bad news ends the beat, and never waits for it.
+once is mostly outdone by better a moment later. Bad news ends the beat, and does not wait for it.
+Where routers crowd the cores they always keep the beat, as every needless wave then delays them all.
 """
 
 import math
@@ -28,6 +29,7 @@ MOST_GATHER_SECONDS = 0.06
 
 BEAT_SECONDS = 0.02
 MOST_BEAT_SECONDS = 0.2
+CROWDED_BEAT_SECONDS = 0.03
 QUIET_BEATS = 3
 """Discovery is over after this many beats without news."""
 
@@ -60,7 +62,7 @@ class Budget:
     def next_beat(self) -> float:
         """When to act on news that has just come: now, unless destinations are being discovered."""
         now = self._runtime.now.steady
-        if now >= self._beat_until:
+        if now >= self._beat_until and self._beat_seconds < CROWDED_BEAT_SECONDS:
             return now
         self.note_discovery()
         # The clock's own beat is the same for all routers on a machine, so they work in rounds.

@@ -35,6 +35,15 @@ class Host:
     """A leap of its system clock, which the router is not meant to follow."""
     router: Router | None = None
     poll_at: float = math.inf
+    undo: dict[RecordKey, Record | None] = field(default_factory=dict)
+    """What a kill takes back: the writes of a last turn whose messages left before its commit."""
+
+    def write(self, writes: dict[RecordKey, Record | None]) -> None:
+        for key, record in writes.items():
+            if record is None:
+                self.disk.pop(key, None)
+            else:
+                self.disk[key] = record
 
 
 class Simulation:
@@ -94,7 +103,8 @@ class Simulation:
     def kill(self, name: str) -> None:
         """As SIGKILL does: what the router has not yet handed to its shell is lost."""
         host = self.hosts[name]
-        host.router, host.poll_at = None, math.inf
+        host.write(host.undo)
+        host.router, host.poll_at, host.undo = None, math.inf, {}
         for link in host.config.links:
             self.links[link.id].crash(name)
 
@@ -155,6 +165,7 @@ class Simulation:
     def feed(self, name: str, event: Input, *, poll: bool = True) -> None:
         host = self.hosts[name]
         if host.router:
+            host.undo = {}
             host.router.handle(event, self._now(host))
             if poll:
                 self._poll_by(name, self.time + self.jitter())
@@ -186,11 +197,9 @@ class Simulation:
         output = host.router.poll(self._now(host))
         if output.did_routing:
             host.router.handle(Spent(WAVE_SECONDS), self._now(host))
-        for key, record in output.writes.items():
-            if record is None:
-                host.disk.pop(key, None)
-            else:
-                host.disk[key] = record
+        is_early = output.writes and output.messages and output.may_send_first()
+        host.undo = {key: host.disk.get(key) for key in output.writes} if is_early else {}
+        host.write(output.writes)
         for link_id, session in output.hang_ups:
             self.links[link_id].hang_up(name, session)
         for link_id, hello in output.hellos:

@@ -100,6 +100,20 @@ def test_a_crash_at_any_step_of_a_repair_loses_nothing(victim):
     assert steps > 20
 
 
+def test_a_hop_that_dies_between_passing_on_and_storing_breaks_no_promise():
+    sim = simulate(*LINE)
+    book(sim, "A", "D", G)
+    stored = dict(sim.hosts["B"].disk)
+    ticket = sim.send("A", "reserve", bandwidth=2 * G, destination="D", duration=100)
+    sim.run_until(lambda: bool(sim.hosts["B"].undo))
+    sim.kill("B")
+    assert sim.hosts["B"].disk == stored
+    sim.start("B")
+    assert problems(sim) == []
+    was_booked = isinstance(sim.answers[ticket], dict)
+    assert len(sim.call("A", "bookings")) == len(sim.dumps()["B"]["links"]["B-C"]["claims"]) == 1 + was_booked
+
+
 def test_a_path_that_was_taken_before_needs_one_round_trip():
     sim = simulate(*LINE)
     assert [book(sim, "A", "D", G)["messages"] for _ in range(3)] == [12, 6, 6]

@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 from routerd.daemon.summaries import Summaries
 from routerd.model.errors import PeerError
 from routerd.model.settings import Settings
+from routerd.routing.instances import Instances
+from routerd.routing.loop_free import Bulletin
+from routerd.routing.packing import pack_run_arrays
 from routerd.sim.schedules import Schedule
 from routerd.wire import codec, entries
 
@@ -60,10 +63,9 @@ def test_garbage_gives_messages_or_a_peer_error(data):
 
 
 def test_entries_join_slots_that_touch_and_agree():
-    starts, ends = np.array([0, 10, 20, 40]), np.array([10, 20, 30, 50])
-    distances, flags = np.array([[7], [7], [8], [8]]), np.ones((4, 1, 1), np.uint8)
-    ((_, data),) = entries.pack(starts, ends, distances, flags)
+    edges, slots = np.array([0, 10, 20, 30, 40, 50]), np.array([0, 1, 2, 4])
+    none = np.zeros(4, np.uint8)
+    bulletin = Bulletin(np.array([7, 7, 8, 8]), none + 1, none.astype(bool), none)
+    (data,) = pack_run_arrays(Instances(1, 1), edges, slots, np.zeros(4, np.int64), bulletin)
     runs = np.frombuffer(data, entries.ENTRY)
     assert runs.tolist() == [(0, 20, 7, 0, 1), (20, 30, 8, 0, 1), (40, 50, 8, 0, 1)]
-    assert entries.out_of_range(runs, np.array([0, 1, 1]), worst=8).tolist() == [True, False, False]
-    assert entries.out_of_range(runs, np.array([1, 1, 1]), worst=7).tolist() == [False, True, True]

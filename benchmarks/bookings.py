@@ -75,8 +75,10 @@ class Load:
 
 
 @contextmanager
-def lab_of(topology: routerd.Topology, figures: Figures, cuts: int = 0) -> Iterator[routerd.Lab]:
-    """Afterwards it checks the lab, and counts the link failures beyond those of `cuts`."""
+def lab_of(
+    topology: routerd.Topology, figures: Figures, lost_ends: int = 0
+) -> Iterator[routerd.Lab]:
+    """Afterwards it checks the lab, and counts the failures of links beyond `lost_ends`."""
     settings = topology.settings.model_copy(update={"emulate_delay": False})
     topology = topology.model_copy(update={"settings": settings})
     with tempfile.TemporaryDirectory() as home, routerd.Lab(topology, home=home) as lab:
@@ -87,7 +89,7 @@ def lab_of(topology: routerd.Topology, figures: Figures, cuts: int = 0) -> Itera
             with lab.blocking_client(name) as client:
                 failures += sum(client.call("metrics")["link_failures"].values())
         figures.add(
-            f"{topology.name}: link ends falsely dropped", [failures - 2 * cuts], target="0"
+            f"{topology.name}: link ends falsely dropped", [failures - lost_ends], target="0"
         )
 
 
@@ -111,7 +113,7 @@ def four_hops(figures: Figures, runs: int) -> None:
 
 def growth(figures: Figures, most_pending: int, most: int) -> None:
     """Sixteen clients fill Abilene. At each stage one client measures, once the tables rest."""
-    with lab_of(routerd.load_topology("abilene"), figures) as lab:
+    with lab_of(routerd.load_topology("abilene"), figures, lost_ends=3) as lab:
         load, at_1000 = Load(lab, most), None
         routers = [psutil.Process(router["pid"]) for router in lab.status()["routers"].values()]
         for pending in (n for n in (100, 300, 1000, 3000, 10_000) if n <= most_pending):
@@ -135,12 +137,29 @@ def growth(figures: Figures, most_pending: int, most: int) -> None:
             own = [booking["messages"] for booking in load.booked[-SAMPLES:]]
             figures.add(f"{stage} a booking's own messages", own)
         figures.add("abilene: bookings deferred, %", [100 * load.deferred / len(load.booked)])
+        restart(figures, lab, "KansasCity")
+
+
+def restart(figures: Figures, lab: routerd.Lab, name: str) -> None:
+    """SIGKILL, and a start at once. Its neighbours meanwhile begin to move bookings round it."""
+    with lab.blocking_client(name) as client:
+        claims = sum(len(link["claims"]) for link in client.call("dump")["links"].values())
+    began = lab.node_kill(name, wait=False)["time"]
+    lab.node_start(name, wait=False)
+    lab.routes(name)
+    figures.add("abilene, a restart: claims in its store", [claims])
+    figures.add("abilene, a restart: it answers again, s", [time.time() - began])
+    lab.wait(LONG_WAIT_SECONDS, whole=True)
+    figures.add("abilene, a restart: all at rest, s", [time.time() - began])
+    figures.add(
+        "abilene, a restart: bookings broken", [len(lab.bookings(state="broken"))], target="0"
+    )
 
 
 def burst(figures: Figures, runs: int) -> None:
     """1,000 bookings on ANSNET. Then the link nearest to carrying 100 of them loses carrier."""
     for seed in range(runs):
-        with lab_of(routerd.load_topology("ansnet"), figures, cuts=1) as lab:
+        with lab_of(routerd.load_topology("ansnet"), figures, lost_ends=2) as lab:
             load, began = Load(lab, 10**9, seed), time.monotonic()
             load.run(1000, CLIENTS)
             rate, caught_up = 1000 / (time.monotonic() - began), load.catch_up()

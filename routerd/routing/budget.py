@@ -6,7 +6,7 @@ the next booking comes. At other times routing takes what it needs.
 
 While a router is discovering destinations, it decides on a beat. Good news that is passed on at
 once is mostly outdone by better a moment later. Bad news ends the beat, and does not wait for it.
-Where routers crowd the cores they always keep the beat, as every needless wave then delays them all.
+Where routers crowd the cores they always keep the beat, as a needless wave then delays them all.
 """
 
 import math

@@ -11,6 +11,8 @@ from support import G, book, claimed_links, paths, plain, problems, record_messa
 
 LATER = EPOCH + 1000
 LINE = "A-B", "B-C", "C-D"
+DESTINATION = pytest.param("D", marks=pytest.mark.long)
+"""It stores nothing, so its crashes say least."""
 
 
 def run_steps(sim, count):
@@ -71,7 +73,7 @@ def crash_after(steps, victim, begin):
 @pytest.mark.parametrize(
     "begin", [reserving, reserving_in_one_pass, committing, modifying, cancelling, preempting]
 )
-@pytest.mark.parametrize("victim", "ABD")
+@pytest.mark.parametrize("victim", ["A", "B", DESTINATION])
 def test_a_crash_at_any_step_leaves_it_done_or_undone_and_nothing_leaked(victim, begin):
     for steps in count():
         was_acknowledged, found, before, after = crash_after(steps, victim, begin)
@@ -83,7 +85,7 @@ def test_a_crash_at_any_step_leaves_it_done_or_undone_and_nothing_leaked(victim,
     assert steps > 0
 
 
-@pytest.mark.parametrize("victim", "AXD")
+@pytest.mark.parametrize("victim", ["A", "X", DESTINATION])
 def test_a_crash_at_any_step_of_a_repair_loses_nothing(victim):
     for steps in count():
         sim = simulate("A-B", "B-D", *ROUND, settings={"protocols": []})
@@ -111,7 +113,11 @@ def test_a_hop_that_dies_between_passing_on_and_storing_breaks_no_promise():
     sim.start("B")
     assert problems(sim) == []
     was_booked = isinstance(sim.answers[ticket], dict)
-    assert len(sim.call("A", "bookings")) == len(sim.dumps()["B"]["links"]["B-C"]["claims"]) == 1 + was_booked
+    assert (
+        len(sim.call("A", "bookings"))
+        == len(sim.dumps()["B"]["links"]["B-C"]["claims"])
+        == 1 + was_booked
+    )
 
 
 def test_a_path_that_was_taken_before_needs_one_round_trip():

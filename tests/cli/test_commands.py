@@ -5,6 +5,7 @@ import zipfile
 from itertools import pairwise
 from pathlib import Path
 
+from inline import inline
 from support import HOUR, ODD_NAMES, G, paths
 
 RESERVE = "reserve", "A", "D", "--bandwidth", "10G", "--duration"
@@ -46,7 +47,7 @@ def test_a_session_on_the_square(routerd):
     routerd("down", status=3)
 
 
-def test_bad_input_names_its_cause(routerd, start_lab):
+def test_bad_input_names_its_cause(start_lab):
     start_lab("A-Denver", "Denver-D")
     for arguments, complaint in (
         ((*RESERVE, "90"), "--duration: the duration 90 needs a unit"),
@@ -61,61 +62,61 @@ def test_bad_input_names_its_cause(routerd, start_lab):
         (("cancel", "nothing"), "there is no booking 'nothing'"),
         (("topo", "show", "missing.yaml"), "missing.yaml: no such file"),
     ):
-        assert complaint in routerd(*arguments, status=2).stderr
-    assert routerd.json("bookings") == []
+        assert complaint in inline(*arguments, status=2).stderr
+    assert inline.json("bookings") == []
 
 
-def test_the_same_instant_in_two_zones(routerd, start_lab):
+def test_the_same_instant_in_two_zones(start_lab):
     start_lab("A-D")
-    routerd(*RESERVE, "1h", "--start", "2090-01-15T12:00+02:00")
+    inline(*RESERVE, "1h", "--start", "2090-01-15T12:00+02:00")
     window = "--start", "2090-01-15T10:00Z", "--latest-start", "2090-01-15T10:00Z"
-    assert "no_capacity" in routerd(*RESERVE, "1h", *window, status=1).stderr
+    assert "no_capacity" in inline(*RESERVE, "1h", *window, status=1).stderr
 
 
-def test_two_labs_side_by_side(routerd):
+def test_two_labs_side_by_side():
     for name in ("one", "two"):
-        routerd("up", "line", "--lab", name)
-    assert "pick one with --lab: one, two" in routerd("status", status=2).stderr
-    routerd("reserve", "A", "D", "-b", "3G", "-d", "1h", "--lab", "one")
-    assert routerd.json("--lab", "two", "bookings") == []
-    assert "did you mean 'one'" in routerd("status", "--lab", "onee", status=3).stderr
-    routerd("down", "--lab", "two")
-    assert [booking["bandwidth"] for booking in routerd.json("bookings")] == [3 * G]
+        inline("up", "line", "--lab", name)
+    assert "pick one with --lab: one, two" in inline("status", status=2).stderr
+    inline("reserve", "A", "D", "-b", "3G", "-d", "1h", "--lab", "one")
+    assert inline.json("--lab", "two", "bookings") == []
+    assert "did you mean 'one'" in inline("status", "--lab", "onee", status=3).stderr
+    inline("down", "--lab", "two")
+    assert [booking["bandwidth"] for booking in inline.json("bookings")] == [3 * G]
 
 
-def test_nothing_is_deleted_that_was_not_meant(routerd, tmp_path, monkeypatch):
-    routerd("up", "line")
-    booking = routerd.json("reserve", "A", "D", "-b", "1G", "-d", "1h")
-    routerd("down", "--purge", "--lab", "", status=2)
-    routerd("down")
-    routerd("up", "square")
-    routerd("down", "--purge")
-    routerd("down", "--purge", status=3)
+def test_nothing_is_deleted_that_was_not_meant(tmp_path, monkeypatch):
+    inline("up", "line")
+    booking = inline.json("reserve", "A", "D", "-b", "1G", "-d", "1h")
+    inline("down", "--purge", "--lab", "", status=2)
+    inline("down")
+    inline("up", "square")
+    inline("down", "--purge")
+    inline("down", "--purge", status=3)
     monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/none.sock")
-    routerd("up", "line", "--docker", "--fresh", status=3)
-    routerd("up", "line")
-    assert routerd.json("bookings") == [booking]
+    inline("up", "line", "--docker", "--fresh", status=3)
+    inline("up", "line")
+    assert inline.json("bookings") == [booking]
 
     file = tmp_path / "mine.yaml"
     file.write_text("links: [{endpoints: [A, B]}]")
-    routerd("compose", file, "-o", file, status=2)
+    inline("compose", file, "-o", file, status=2)
     assert file.read_text().startswith("links")
 
 
-def test_names_stay_text(routerd, tmp_path):
+def test_names_stay_text(tmp_path):
     file = tmp_path / "odd.yaml"
     links = pairwise(ODD_NAMES)
     file.write_text(json.dumps({"name": "../odd lab", "links": [{"endpoints": k} for k in links]}))
-    assert routerd.json("topo", "show", file)["nodes"] == ODD_NAMES
-    assert list(routerd.json("up", file)["routers"]) == ODD_NAMES
-    booked = routerd("reserve", ODD_NAMES[0], ODD_NAMES[-1], "-b", "1G", "-d", "1h").stdout
+    assert inline.json("topo", "show", file)["nodes"] == ODD_NAMES
+    assert list(inline.json("up", file)["routers"]) == ODD_NAMES
+    booked = inline("reserve", ODD_NAMES[0], ODD_NAMES[-1], "-b", "1G", "-d", "1h").stdout
     assert " > ".join(ODD_NAMES) in booked
-    routerd("node", "kill", "<b>x</b>")
-    routerd("down")
-    routerd("up", file)
-    assert routerd.json("bookings")[0]["segments"][0]["path"] == ODD_NAMES
+    inline("node", "kill", "<b>x</b>")
+    inline("down")
+    inline("up", file)
+    assert inline.json("bookings")[0]["segments"][0]["path"] == ODD_NAMES
     for command in (("status",), ("routes", "NO"), ("topo", "show", file)):
-        output = routerd(*command).stdout
+        output = inline(*command).stdout
         assert all(name in output for name in ODD_NAMES[1:])
 
 

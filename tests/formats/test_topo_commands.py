@@ -4,6 +4,7 @@ import pytest
 
 from routerd import load_topology
 
+from inline import inline
 from support import G
 
 GML = """graph [
@@ -19,12 +20,12 @@ def file(tmp_path):
     return tmp_path / "zoo.gml"
 
 
-def test_show_says_what_it_assumed(routerd, file):
-    text = routerd("topo", "show", file).stdout
+def test_show_says_what_it_assumed(file):
+    text = inline("topo", "show", file).stdout
     for words in ("in 2 parts", "10G for 1 link", "A-2 (node 1", "1 self loop dropped", "--rename"):
         assert words in text
     assert max(map(len, text.splitlines())) <= 80
-    shown = routerd.json("topo", "show", file, "--default-bandwidth", "1G", "--rename", "A-2=B")
+    shown = inline.json("topo", "show", file, "--default-bandwidth", "1G", "--rename", "A-2=B")
     assert (shown["format"], shown["parts"]) == ("gml", [["A", "B"], ["Lone"]])
     assert (shown["links"][0]["bandwidth"], shown["positions"]["B"]) == (G, [1, 0])
     kinds = [assumption["kind"] for assumption in shown["assumptions"]]
@@ -39,25 +40,25 @@ def test_a_disconnected_network_comes_up_and_says_so(routerd, file):
     assert routerd.json("check")["ok"]
 
 
-def test_path_and_compose_take_the_flags(routerd, file):
-    found = routerd.json("path", file, "A", "A-2", "--delay-per-km", "10us")
+def test_path_and_compose_take_the_flags(file):
+    found = inline.json("path", file, "A", "A-2", "--delay-per-km", "10us")
     assert found["metrics"]["delay"] == 1.112
-    stack = routerd.json("compose", file, "--swarm", "--largest-part")
+    stack = inline.json("compose", file, "--swarm", "--largest-part")
     assert list(stack["services"]) == ["A", "A-2"]
 
 
-def test_convert_overwrites_nothing(routerd, file, tmp_path):
-    routerd("topo", "convert", file, "-o", tmp_path / "out.yml")
+def test_convert_overwrites_nothing(file, tmp_path):
+    inline("topo", "convert", file, "-o", tmp_path / "out.yml")
     assert load_topology(tmp_path / "out.yml") == load_topology(file)
-    assert "--force" in routerd("topo", "convert", file, file, status=2).stderr
+    assert "--force" in inline("topo", "convert", file, file, status=2).stderr
     assert file.read_text() == GML
 
 
-def test_generate_and_list(routerd, read):
-    text = routerd("topo", "generate", "grid", "2x3", "--seed", "4", "--cost", "5").stdout
+def test_generate_and_list(read):
+    text = inline("topo", "generate", "grid", "2x3", "--seed", "4", "--cost", "5").stdout
     assert text.startswith("# Made by: routerd topo generate grid 2x3 --seed 4 --cost 5\n")
     assert [link.cost for link in read(text).links] == [5] * 7
-    listed = routerd.json("topo", "list", "ABILENE")
+    listed = inline.json("topo", "list", "ABILENE")
     assert [(entry["name"], entry["links"]) for entry in listed] == [
         ("abilene", 14),
         ("sndlib/abilene", 15),

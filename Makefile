@@ -8,7 +8,7 @@ demo: .venv/.installed
 	@$(BIN)/routerd demo
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 test-long: .venv/.installed-dev
 	$(BIN)/pytest -m long --capture=no

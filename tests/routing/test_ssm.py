@@ -3,9 +3,12 @@ from random import Random
 import pytest
 
 from routerd import load_topology
+from routerd.model.spans import FOREVER
 from routerd.routing import loop_free, ssm
+from routerd.runtime.io import Received
 from routerd.sim.invariants import InvariantError
 from routerd.sim.network import EPOCH
+from routerd.wire.entries import ENTRY_STRUCT
 from routerd.wire.messages import TableUpdate
 
 from support import HOUR, G, book, problems, record_messages, simulate
@@ -136,3 +139,17 @@ def test_a_router_lists_the_next_hops_that_a_cut_changed():
     assert (turns[0][0], turns[-1][1]) == ("A-C", "A-B")
     assert all("B" not in change["links"] for change in changes)
     assert {change["table"] for change in changes} == {"ssm", "vectors"}
+
+
+@pytest.mark.parametrize("copies", [1, 100])
+@pytest.mark.parametrize(
+    ("start", "end", "distance", "destination"),
+    [(9, 9, 1, 0), (0, FOREVER + 1, 1, 0), (0, FOREVER, -1, 0), (0, FOREVER, 1, 7)],
+)
+def test_an_entry_out_of_range_ends_its_session(copies, start, end, distance, destination):
+    sim = simulate("A-B")
+    data = ENTRY_STRUCT.pack(start, end, distance, destination, 1) * copies
+    sim.feed("A", Received("A-B", [TableUpdate((), data)]))
+    sim.run_for(0.5)
+    assert any("out of range" in event.get("reason", "") for event in sim.events)
+    assert problems(sim) == []

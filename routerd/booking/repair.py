@@ -13,7 +13,7 @@ from routerd.booking.patience import SetbackError
 from routerd.booking.registry import Registry
 from routerd.booking.repair_job import Job
 from routerd.booking.watchers import RECHECK_SECONDS
-from routerd.model.booking import NO_PRIORITY, Booking, Segment, State, clip, join
+from routerd.model.booking import NO_PRIORITY, REPAIRS, Booking, Segment, State, clip, join
 from routerd.model.spans import FOREVER
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Mailbox, Task, Turnstile, backoff, sleep
@@ -35,8 +35,7 @@ class Repair:
         self._jobs: dict[str, Job] = {}
         self._in_flight = Turnstile(MAX_IN_FLIGHT)
         self._working = 0
-        kinds = "moved", "rescheduled", "broken", "preempted", "restored", "reweighed"
-        self.outcomes = Counter(dict.fromkeys(kinds, 0))
+        self.outcomes = Counter(dict.fromkeys((*REPAIRS, "reweighed"), 0))
 
     @property
     def idle(self) -> bool:

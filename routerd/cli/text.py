@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from routerd.lab.effects import REPAIRS
+from routerd.model.booking import REPAIRS
 from routerd.model.instants import format_instant, format_utc, local_time
 from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, plural

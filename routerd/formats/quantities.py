@@ -72,7 +72,7 @@ def unit_scale(role: str, unit: str) -> float:
     word = unit.strip().casefold()
     if role == "bandwidth" and word[:1].isalpha():
         spelling = re.sub(r"(?i)\s*(per\s*|/)s(ec(ond)?)?$", "/s", unit.strip())
-        spelling = re.sub(r"(?i)bytes?", "B", spelling.replace("BPS", "bps"))
+        spelling = re.sub(r"(?i)bytes?", "B", spelling)
         try:
             return parse_bandwidth(f"1{spelling}")
         except InputError:

@@ -2,10 +2,8 @@
 
 from collections import Counter
 
+from routerd.model.booking import REPAIRS
 from routerd.model.plain import Json
-
-REPAIRS = "moved", "rescheduled", "broken", "preempted", "restored"
-"""What a fault can do to a booking."""
 
 
 def effect_of(before: dict[str, Json], after: dict[str, Json], began: float) -> Json:

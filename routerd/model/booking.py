@@ -10,6 +10,9 @@ WEAKEST = 7
 NO_PRIORITY = WEAKEST + 1
 """What a booking or claim `displaces` when it displaces nothing."""
 
+REPAIRS = "moved", "rescheduled", "broken", "preempted", "restored"
+"""What a fault can do to a booking."""
+
 
 class State(StrEnum):
     HELD = "held"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from routerd.lab.effects import REPAIRS
+from routerd.model.booking import REPAIRS
 from routerd.model.errors import RequestError, RouterdError
 from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_delay, format_duration, plural

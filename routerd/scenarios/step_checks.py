@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from routerd.lab.effects import REPAIRS
+from routerd.model.booking import REPAIRS
 from routerd.model.errors import InputError, suggestion
 from routerd.model.fields import MisplacedError, Place
 from routerd.model.settings import Protocol

@@ -1,7 +1,8 @@
 """One convergence, from a fault until the lab is at rest, as the routers themselves stamped it."""
 
-from routerd.lab.effects import REPAIRS, effect_of
+from routerd.lab.effects import effect_of
 from routerd.lab.observer import Survey
+from routerd.model.booking import REPAIRS
 from routerd.model.plain import Json
 
 BINS = 60

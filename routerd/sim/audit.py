@@ -1,4 +1,4 @@
-"""Holds a network at rest against a central computation, for `routerd check` and the simulator.
+"""Checks a converged network against a central computation, in a lab or the simulator.
 
 Each check takes the `dump` of every running router, and yields a sentence for each fault.
 """

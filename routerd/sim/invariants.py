@@ -36,13 +36,13 @@ class CapacityChecker:
 class DurabilityChecker:
     """What a client has been told is on the source's disk, and every claim of it on its hop's.
 
-    Only a hop that says so takes a claim away, and for a rival only if that is stronger and sure.
+    A hop that evicts a claim must say so, and only a stronger, committed booking may preempt.
     """
 
     def __init__(self, simulation: Simulation) -> None:
         self._sim = simulation
         self._promised: dict[str, Json] = {}
-        self._displaced: set[tuple[str, str, str]] = set()
+        self._evicted: set[tuple[str, str, str]] = set()
 
     def __call__(self, name: str, output: Output | None) -> None:
         if not output or not (output.writes or output.answers or output.events):
@@ -52,7 +52,7 @@ class DurabilityChecker:
                 self._promised[outcome["id"]] = outcome
         for event in output.events:
             if event["type"] == "displaced":
-                self._displaced.add((event["booking"], name, event["link"]))
+                self._evicted.add((event["booking"], name, event["link"]))
                 self._check_rival(event)
         if output.writes or output.answers:
             held = self._claims_on_disk()
@@ -63,7 +63,7 @@ class DurabilityChecker:
         booking = self._stored(promise["id"])
         if not booking:
             raise InvariantError(f"booking {promise['id']} is not on its source's disk")
-        later = {happening.change for happening in booking.history[len(promise["history"]) :]}
+        later = {entry.change for entry in booking.history[len(promise["history"]) :]}
         kept = all(getattr(booking, key) == promise[key] for key in ("start", "end", "bandwidth"))
         if (
             not kept
@@ -79,7 +79,7 @@ class DurabilityChecker:
             raise InvariantError(f"the segments of booking {booking.id} do not add up to it")
         now = self._sim.latest_second()
         for (name, link_id), needed in needs_of(described, described["segments"]).items():
-            if booking.is_open and (booking.id, name, link_id) not in self._displaced:
+            if booking.is_open and (booking.id, name, link_id) not in self._evicted:
                 short = left_over(needed, held[name, link_id, booking.version])
                 if any(step[2] > 0 for step in short.steps(now)):
                     raise InvariantError(f"booking {booking.id} is not on {name}'s disk")
@@ -89,10 +89,12 @@ class DurabilityChecker:
             return
         rival, victim = self._stored(event["by"]), self._stored(event["booking"])
         if not rival or rival.held_until is not None:
-            raise InvariantError(f"{event['by']} displaced a booking before it was sure itself")
+            raise InvariantError(
+                f"{event['by']} preempted a booking before it was committed itself"
+            )
         is_modified = any(h.change == "modified" for b in (rival, victim) if b for h in b.history)
         if victim and not is_modified and not (rival.preempt and rival.priority < victim.priority):
-            raise InvariantError(f"{rival.id} displaced {victim.id}, which it had no right to")
+            raise InvariantError(f"{rival.id} preempted {victim.id}, which it had no right to")
 
     def _stored(self, booking_id: str) -> Booking | None:
         records = (host.disk.get(("booking", booking_id)) for host in self._sim.hosts.values())

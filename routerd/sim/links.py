@@ -1,23 +1,59 @@
-"""A link in the simulator: an ordered session that can stall or end, and hellos that can be lost.
+"""The simulator's hardware: hosts, and the links between them.
 
+A link carries an ordered session that can stall or end, and hellos that can be lost.
 The two ends learn of a new or a dead session at different times, as they do over TCP.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING
+from random import Random
+from typing import Protocol
 
 from routerd.daemon.link import RETRANSMIT_SECONDS
-from routerd.model.config import LinkConfig
-from routerd.runtime.io import Arrived, Heard, Received, SessionDown, SessionUp
+from routerd.model.config import LinkConfig, RouterConfig
+from routerd.model.records import Record, RecordKey
+from routerd.router import Router
+from routerd.runtime.io import Arrived, Heard, Input, Received, SessionDown, SessionUp
 from routerd.wire.messages import Datagram, Hello, Message
-
-if TYPE_CHECKING:
-    from routerd.sim.network import Simulation
 
 LEAST_DELAY_SECONDS = 75e-6
 REDIAL_SECONDS = 0.01
+
+
+@dataclass
+class Host:
+    """A simulated machine. Its config, disk and clock error outlast the router's process."""
+
+    config: RouterConfig
+    disk: dict[RecordKey, Record] = field(default_factory=dict)
+    skew_seconds: float = 0
+    step_seconds: float = 0
+    """A leap of its system clock, which the router is not meant to follow."""
+    router: Router | None = None
+    poll_at: float = math.inf
+    undo: dict[RecordKey, Record | None] = field(default_factory=dict)
+    """What a kill takes back: the writes of a last turn whose messages left before its commit."""
+
+    def write(self, writes: dict[RecordKey, Record | None]) -> None:
+        for key, record in writes.items():
+            if record is None:
+                self.disk.pop(key, None)
+            else:
+                self.disk[key] = record
+
+
+class Network(Protocol):
+    """The part of a simulation that a link uses."""
+
+    time: float
+    random: Random
+    hosts: dict[str, Host]
+
+    def jitter(self) -> float: ...
+    def schedule(self, time: float, action: Callable[[], None]) -> None: ...
+    def feed(self, name: str, event: Input, *, poll: bool = True) -> None: ...
 
 
 @dataclass
@@ -29,7 +65,7 @@ class _End:
 
 
 class SimulatedLink:
-    def __init__(self, simulation: "Simulation", link_id: str, endpoints: tuple[str, str]) -> None:
+    def __init__(self, simulation: Network, link_id: str, endpoints: tuple[str, str]) -> None:
         self._sim = simulation
         self.id = link_id
         self.endpoints = endpoints
@@ -61,7 +97,7 @@ class SimulatedLink:
     def crash(self, name: str) -> None:
         self.hang_up(name, self._ends[name].session)
 
-    def at_rest(self) -> bool:
+    def is_converged(self) -> bool:
         first, second = (end.session for end in self._ends.values())
         return not self._in_flight and first == second and (first is not None) == self._can_work()
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from heapq import heappop, heappush
 from itertools import count
@@ -11,40 +10,17 @@ from typing import Any
 
 from routerd.model.config import LinkConfig, RouterConfig
 from routerd.model.errors import NotConvergedError, RequestError
-from routerd.model.records import Record, RecordKey
 from routerd.model.router_views import link_ends, router_settings
 from routerd.model.topology import Topology
 from routerd.router import Router
 from routerd.runtime.io import Call, Input, Now, Output, Spent
-from routerd.sim.links import SimulatedLink
+from routerd.sim.links import Host, SimulatedLink
 
 EPOCH = 2_000_000_000
 """The wall time at which every simulation starts."""
 
-WAVE_SECONDS = 0.001
-"""What a wave of routing is taken to cost."""
-
-
-@dataclass
-class Host:
-    """What outlasts a router's process: its config, its disk and its clock's error."""
-
-    config: RouterConfig
-    disk: dict[RecordKey, Record] = field(default_factory=dict)
-    skew_seconds: float = 0
-    step_seconds: float = 0
-    """A leap of its system clock, which the router is not meant to follow."""
-    router: Router | None = None
-    poll_at: float = math.inf
-    undo: dict[RecordKey, Record | None] = field(default_factory=dict)
-    """What a kill takes back: the writes of a last turn whose messages left before its commit."""
-
-    def write(self, writes: dict[RecordKey, Record | None]) -> None:
-        for key, record in writes.items():
-            if record is None:
-                self.disk.pop(key, None)
-            else:
-                self.disk[key] = record
+UPDATE_BATCH_SECONDS = 0.001
+"""The CPU time that a router is charged for one batch of routing updates."""
 
 
 class Simulation:
@@ -58,7 +34,7 @@ class Simulation:
     ) -> None:
         """Each message and each poll is late by up to `jitter_seconds`, which reorders them.
 
-        `ends` stands in for the topology's `link_ends`, where a link's two directions differ.
+        `ends` replaces the topology's `link_ends`, where a link's two directions differ.
         """
         self.random = Random(seed)
         self.time = 0.0
@@ -86,11 +62,11 @@ class Simulation:
         return int(EPOCH + self.time)
 
     def latest_second(self) -> int:
-        """That of the router whose clock is most ahead, steps aside."""
+        """Returns the second on the clock that is furthest ahead, ignoring clock steps."""
         return int(EPOCH + self.time + max(host.skew_seconds for host in self.hosts.values()))
 
     def routers(self) -> dict[str, Router]:
-        """Those that are running."""
+        """Returns the routers that are running, by name."""
         return {name: host.router for name, host in self.hosts.items() if host.router}
 
     def start(self, name: str) -> None:
@@ -138,14 +114,15 @@ class Simulation:
             self._step()
 
     def settle(self, timeout: float = 120) -> None:
-        """Runs until every fault has been noticed and all that follows from it is over."""
+        """Runs until the network has converged."""
         end = self.time + timeout
         while not self.at_rest():
             steps = self.steps + len(self.hosts)
             self.run_until(partial(self._has_passed, steps), max(end - self.time, -1))
 
     def at_rest(self) -> bool:
-        return all(link.at_rest() for link in self.links.values()) and not any(
+        """Returns whether the network has converged: no message in flight, no router busy."""
+        return all(link.is_converged() for link in self.links.values()) and not any(
             host.router.has_output() or host.router.reports.busy_with()
             for host in self.hosts.values()
             if host.router
@@ -197,7 +174,7 @@ class Simulation:
         host.poll_at = math.inf
         output = host.router.poll(self._now(host))
         if output.did_routing:
-            host.router.handle(Spent(WAVE_SECONDS), self._now(host))
+            host.router.handle(Spent(UPDATE_BATCH_SECONDS), self._now(host))
         is_early = output.writes and output.messages and output.may_send_first()
         host.undo = {key: host.disk.get(key) for key in output.writes} if is_early else {}
         host.write(output.writes)

@@ -55,7 +55,7 @@ class Schedule:
         return self.tally
 
     def _audit(self) -> Audit:
-        """At rest, but not at a second's turn, which starts work of its own.
+        """Audits the converged network, but not as a second begins, since that starts new work.
 
         Just before it counts too, since a router's wall clock is a coarser float and rounds up.
         """
@@ -82,9 +82,9 @@ class Schedule:
         return [f"{key} has {count} bookings" for key, count in keys.items() if count > 1]
 
     def _book_exactly(self, audit: Audit) -> None:
-        """At rest, an exact method gets the very start that a central search finds.
+        """Checks that, once converged, an exact method gets the start of a central search.
 
-        Only a split or a displacement gets an earlier one, and none a false refusal.
+        Only a split or a preemption may get an earlier start, and no refusal may be false.
         """
         source, request = self._chaos.request(earliest=3)
         window = request["start"], request["latest_start"]

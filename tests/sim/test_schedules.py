@@ -104,7 +104,7 @@ def blind_to_limits(link, sums, demand, metrics):
         (Watchers, "_wake", nothing, "though a path fits"),
         (Planning, "_earliest_in_table", one_second_late, r"answered .* with \d+, not \d+"),
         (Displacement, "_evict", nothing, r"has overbooked \S+: \["),
-        (Attempts, "verify", always_in_force, "before it was sure"),
+        (Attempts, "verify", always_in_force, "before it was committed"),
         (Dmr, "record", never_withdraw, "keeps a stale path"),
         (loop_free, "is_lost", hold_nobody, "is counting to infinity"),
         (signalling, "sums_over", blind_to_limits, "past its limits"),
@@ -158,7 +158,7 @@ def double_claim(dumps):
         (double_claim, "A has overbooked A-B by 10G"),
     ],
 )
-def test_the_audit_finds_damage_at_rest(damage, complaint):
+def test_the_audit_finds_damage_in_a_converged_network(damage, complaint):
     sim = simulate("A-B", "B-C")
     book(sim, "A", "C")
     dumps = sim.dumps()

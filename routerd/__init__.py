@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from routerd import paths
-    from routerd.booking.selective.variants import Crossing, add_probe
+    from routerd.booking.methods.selective.variants import Crossing, add_probe
     from routerd.client.asynchronous import Client
     from routerd.client.blocking import BlockingClient
     from routerd.formats.load import load_demands, load_topology
@@ -43,10 +43,10 @@ __all__ = [
 _HOMES = {
     "BlockingClient": "client.blocking",
     "Client": "client.asynchronous",
-    "Crossing": "booking.selective.variants",
+    "Crossing": "booking.methods.selective.variants",
     "Lab": "lab.lab",
     "Topology": "model.topology",
-    "add_probe": "booking.selective.variants",
+    "add_probe": "booking.methods.selective.variants",
     "load_demands": "formats.load",
     "load_topology": "formats.load",
 }

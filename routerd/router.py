@@ -6,14 +6,14 @@ when to poll again. The daemon and the simulator both run this very class.
 
 from collections.abc import Iterable
 
-from routerd.booking.ledger import Ledger
+from routerd.api.dispatch import Dispatch
+from routerd.api.link_control import LinkControl
+from routerd.api.reports import Reports
+from routerd.booking.admission.ledger import Ledger
 from routerd.booking.service import BookingService
 from routerd.forwarding.next_hop import NextHop
 from routerd.forwarding.tracing import Tracing
 from routerd.forwarding.traffic import Traffic
-from routerd.methods.dispatch import Dispatch
-from routerd.methods.link_control import LinkControl
-from routerd.methods.reports import Reports
 from routerd.model.config import RouterConfig
 from routerd.model.errors import PeerError
 from routerd.model.records import Record
@@ -59,7 +59,7 @@ class Router:
         )
         self._traffic = Traffic(runtime, self.neighbors, self.ledger, booking.registry)
         self.reports = Reports(runtime, self.neighbors, tables, self.ledger, booking, self._clocks)
-        self.link_control = LinkControl(runtime, self.neighbors, changes, booking.displacement)
+        self.link_control = LinkControl(runtime, self.neighbors, changes, booking.preemption)
         self._dispatch = Dispatch(
             runtime, booking, self.reports, self.link_control, self._tracing, self._traffic
         )

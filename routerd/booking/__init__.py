@@ -1,7 +1,8 @@
-"""Booking bandwidth. Tables are hints: the router that sends on a link alone admits to it.
+"""Advance reservation: admission control, signalling, path search, and each booking's life.
 
-Every router plays two parts. As a hop it keeps calendars (`calendar`, `ledger`) and passes
-messages on (`signalling`, `probing`, `notices`). As a source it owns the bookings that start at it
-(`registry`), finds their times and paths (`planning`, `placement`, `search`), and makes, moves and
-ends them (`admission`, `securing`, `repair`, `releases`). `selective` plays both for its methods.
+Every router plays two parts. As a hop it admits claims to its own outgoing links and passes
+messages on. As a source it owns the bookings that start at it. Routing tables are only hints.
+
+A subpackage imports only those before it: `admission`, `signalling`, `search`, `methods`,
+`lifecycle`. `service` builds them, and shows where each message goes.
 """

@@ -1,34 +1,31 @@
-"""Joins the parts of booking to each other and to routing."""
+"""Builds the parts of booking, and hands each message and each change to those that take it."""
 
-from routerd.booking.admission import Admission
-from routerd.booking.attempts import Attempts
-from routerd.booking.detours import Detours
-from routerd.booking.displacement import Displacement
-from routerd.booking.hop_rules import HopRules
-from routerd.booking.ledger import Ledger
-from routerd.booking.notices import Notices
-from routerd.booking.patience import Patience
-from routerd.booking.placement import Placement
-from routerd.booking.planning import Planning
-from routerd.booking.probing import Probing
-from routerd.booking.refusals import Refusals
-from routerd.booking.registry import Registry
-from routerd.booking.releases import Releases
-from routerd.booking.repair import Repair
-from routerd.booking.replies import Replies
-from routerd.booking.search import Search
-from routerd.booking.securing import Securing
-from routerd.booking.selective.probes import Probes
-from routerd.booking.selective.source import SelectiveSource
-from routerd.booking.signalling import Signalling
-from routerd.booking.source_routing import SourceRouting
+from routerd.booking.admission.ledger import Ledger
+from routerd.booking.lifecycle.detours import Detours
+from routerd.booking.lifecycle.registry import Registry
+from routerd.booking.lifecycle.repair import Repair
+from routerd.booking.lifecycle.requests import Requests
+from routerd.booking.lifecycle.setup import Setup
+from routerd.booking.methods.context import Context
+from routerd.booking.methods.selective.probes import Probes
+from routerd.booking.search.hop import Probing
+from routerd.booking.search.placement import Placement
+from routerd.booking.search.refusals import Refusals
+from routerd.booking.search.source import Search
+from routerd.booking.signalling.hop import HopSignalling
+from routerd.booking.signalling.notices import Notices
+from routerd.booking.signalling.preemption import Preemption
+from routerd.booking.signalling.replies import Replies
+from routerd.booking.signalling.source import Signalling
+from routerd.booking.signalling.teardown import Teardowns
+from routerd.booking.signalling.timeouts import Timeouts
 from routerd.model.booking import Booking
-from routerd.model.records import PendingRelease, Record
-from routerd.routing.neighbors import Neighbors
+from routerd.model.records import PendingTeardown, Record
+from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.tables import Tables
 from routerd.runtime.runtime import Runtime
 from routerd.wire import messages
-from routerd.wire.messages import BookingMessage
+from routerd.wire.messages import BookingMessage, Reply
 
 
 class BookingService:
@@ -40,71 +37,55 @@ class BookingService:
         ledger: Ledger,
         stored: list[Record],
     ) -> None:
-        distances, patience = tables.distances, Patience(runtime)
-        self.replies = replies = Replies(runtime, neighbors)
+        distances, timeouts = tables.distances, Timeouts(runtime)
+        self.replies = replies = Replies(runtime, neighbors, self.take_unsolicited)
         self._notices = notices = Notices(runtime, ledger, replies)
-        self.displacement = displacement = Displacement(runtime, ledger, notices)
-        rules = HopRules(runtime, neighbors, tables, ledger)
-        self._signalling = signalling = Signalling(
-            runtime, neighbors, rules, ledger, replies, notices, displacement
+        self.preemption = Preemption(runtime, ledger, notices)
+        self._hop = HopSignalling(
+            runtime, neighbors, tables, ledger, replies, notices, self.preemption
         )
-        self.probing = probing = Probing(runtime, neighbors, tables, ledger, replies)
-        self.probes = probes = Probes(runtime, neighbors, distances, ledger, replies)
+        self.probing = Probing(runtime, neighbors, tables, ledger, replies)
+        self.probes = Probes(runtime, neighbors, distances, ledger, replies)
 
-        self.releases = releases = Releases(runtime, neighbors, distances, ledger, replies)
-        attempts = Attempts(runtime, replies, patience, signalling, releases)
-        search = Search(runtime, distances, replies, patience, probing)
-        placement = Placement(patience, search)
-        self.registry = Registry(runtime, releases, [r for r in stored if isinstance(r, Booking)])
-        detours = Detours(runtime, distances, placement, attempts)
-        self.repair = Repair(runtime, detours, attempts, self.registry)
-        securing = Securing(
-            runtime,
-            neighbors,
-            Planning(runtime, tables, patience, search, placement),
-            SelectiveSource(runtime, distances, replies, patience, probes, attempts, releases),
-            SourceRouting(runtime, tables.link_state, patience, attempts),
-            attempts,
-            Refusals(runtime, distances, patience, search, placement),
-        )
-        self.admission = Admission(
-            runtime, patience, securing, self.registry, self.repair, releases
-        )
+        self.teardowns = teardowns = Teardowns(runtime, neighbors, distances, ledger, replies)
+        signalling = Signalling(runtime, replies, timeouts, self._hop, teardowns)
+        search = Search(runtime, distances, replies, timeouts, self.probing)
+        placement = Placement(timeouts, search)
+        parts = replies, timeouts, signalling, teardowns, search, placement, self.probes
+        refusals = Refusals(runtime, distances, timeouts, search, placement)
+        setup = Setup(Context(runtime, tables, *parts), neighbors, refusals)
+        self.registry = Registry(runtime, teardowns, [r for r in stored if isinstance(r, Booking)])
+        detours = Detours(runtime, distances, placement, signalling)
+        self.repair = Repair(runtime, detours, signalling, self.registry)
+        self.requests = Requests(runtime, timeouts, setup, self.registry, self.repair, teardowns)
 
-        watchers = probing.watchers
-        neighbors.on_change += [part.link_changed for part in (notices, probing, probes, watchers)]
-        neighbors.on_reweigh += [notices.link_reweighed, watchers.link_changed]
-        ledger.on_freed.append(watchers.bandwidth_freed)
-        tables.vectors.on_reachability.append(releases.reachability_changed)
+        neighbors.on_change.append(self._link_changed)
+        neighbors.on_reweigh += [notices.link_reweighed, self.probing.watchers.link_changed]
+        ledger.on_freed.append(self.probing.watchers.bandwidth_freed)
+        tables.vectors.on_reachability.append(teardowns.reachability_changed)
         self.registry.on_closed.append(self.repair.booking_closed)
-        replies.unawaited = {
-            messages.Refused: self.repair.refused,
-            messages.Changed: self.repair.changed,
-            messages.Granted: releases.granted_too_late,
-            messages.Released: releases.released,
-        }
 
         for record in stored:
-            if isinstance(record, PendingRelease) and record.routers:
-                releases.pursue(record, bars=True)
+            if isinstance(record, PendingTeardown) and record.routers:
+                teardowns.start(record, tombstones=True)
         self.repair.verify_all()
 
     def receive(self, link_id: str, message: BookingMessage) -> None:
         match message:
             case messages.Reserve():
-                self._signalling.reserve(message)
+                self._hop.reserve(message)
             case messages.Granted():
-                self._signalling.granted(link_id, message)
+                self._hop.granted(link_id, message)
             case messages.Probe():
                 self.probing.probe(message)
             case messages.Echo():
                 self.probing.echo(link_id, message)
             case messages.Confirm():
-                self._signalling.confirm(message)
+                self._hop.confirm(message)
             case messages.Refused():
                 self._notices.refused(message)
             case messages.Release():
-                self.releases.tour(message)
+                self.teardowns.pass_on(message)
             case messages.SelectiveProbe():
                 self.probes.probe(message)
             case messages.Nack():
@@ -115,3 +96,19 @@ class BookingService:
                 self.probes.acks.failure(message)
             case _:
                 self.replies.send(message)
+
+    def take_unsolicited(self, reply: Reply) -> None:
+        """Takes a reply that has reached its source, where no task is waiting for it."""
+        match reply:
+            case messages.Refused():
+                self.repair.refused(reply)
+            case messages.Changed():
+                self.repair.changed(reply)
+            case messages.Granted():
+                self.teardowns.granted_too_late(reply)
+            case messages.Released():
+                self.teardowns.released(reply)
+
+    def _link_changed(self, link: Adjacency) -> None:
+        for part in (self._notices, self.probing, self.probes, self.probing.watchers):
+            part.link_changed(link)

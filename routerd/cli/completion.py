@@ -50,13 +50,13 @@ def routers_of_topology(ctx: typer.Context) -> list[str]:
 
 
 def methods() -> list[str]:
-    from routerd.booking.validation import known_methods
+    from routerd.booking.methods.registry import known_methods
 
     return known_methods()
 
 
 def refinements() -> list[str]:
-    from routerd.booking.selective.variants import REFINEMENTS
+    from routerd.booking.methods.selective.variants import REFINEMENTS
 
     return list(REFINEMENTS)
 

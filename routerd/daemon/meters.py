@@ -64,7 +64,7 @@ class Meters:
         }
 
     def _of_links(self, router: Router, now: int) -> Json:
-        links, calendars = router.neighbors.links, router.ledger.firm
+        links, calendars = router.neighbors.links, router.ledger.committed
         capacity = {name: c.capacity.lowest(now, now + 1) for name, c in calendars.items()}
         free = {name: router.ledger.free(name, now, now + 1)[0][2] for name in links}
         return {

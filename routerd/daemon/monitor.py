@@ -40,7 +40,9 @@ class Monitor:
         held = (
             plural(len(config.links), "link"),
             plural(router.booking.registry.open_count, "open booking"),
-            plural(sum(1 for calendar in router.ledger.firm.values() for _ in calendar), "claim"),
+            plural(
+                sum(1 for calendar in router.ledger.committed.values() for _ in calendar), "claim"
+            ),
         )
         log.info("%s has started with %s, %s and %s", config.name, *held)
         metrics = f", and for Prometheus on {config.metrics}" if config.metrics else ""

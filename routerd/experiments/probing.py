@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from routerd.booking.selective.variants import ITERATIVE, NEVER_FARTHER
+from routerd.booking.methods.selective.variants import ITERATIVE, NEVER_FARTHER
 from routerd.experiments.frame import Case, Experiment, Measure, Trial
 from routerd.experiments.probe_meter import ProbeMeter, Probing
 from routerd.experiments.simulated import (

@@ -1,4 +1,4 @@
-"""The claims by which traffic is forwarded: the firm ones, and those that have only just gone.
+"""The claims by which traffic is forwarded: the committed ones, and those that have only just gone.
 
 A release can overtake packets, and a drain takes a claim away before its booking has moved. So a
 claim carries traffic for `signal_timeout` longer, which is time enough for both.
@@ -7,7 +7,7 @@ claim carries traffic for `signal_timeout` longer, which is time enough for both
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from routerd.booking.ledger import Ledger, Version
+from routerd.booking.admission.ledger import Ledger, Version
 from routerd.model.records import Claim
 from routerd.runtime.runtime import Runtime
 
@@ -31,15 +31,15 @@ class Carriers:
         """One for each part of the booking and each link."""
         now, gone = self._runtime.now.steady, self._gone.get(version)
         claims = [claim for until, claim in gone.claims if now < until] if gone else []
-        claims += self._ledger.firm_claims(version)
+        claims += self._ledger.committed_claims(version)
         return list({(c.part, c.link): c for c in claims if c.start <= instant < c.end}.values())
 
     def is_released(self, version: Version) -> bool:
         return version in self._gone and self._gone[version].is_released
 
     def any_version(self, booking_id: str, instant: int) -> int | None:
-        """For a router other than the source, which is not told what version stands."""
-        claims = (c for link in self._ledger.firm.values() for c in link.claims_of(booking_id))
+        """For a router other than the source, which is not told the present version."""
+        claims = (c for link in self._ledger.committed.values() for c in link.claims_of(booking_id))
         return next((c.version for c in claims if c.start <= instant < c.end), None)
 
     def _note_removed(self, claim: Claim) -> None:

@@ -1,6 +1,6 @@
 """Which link a packet takes next, by each way of forwarding. Each reads this router's own state."""
 
-from routerd.booking.ledger import Ledger
+from routerd.booking.admission.ledger import Ledger
 from routerd.paths import forwarding
 from routerd.routing.tables import Tables
 from routerd.runtime.runtime import Runtime
@@ -30,7 +30,7 @@ class NextHop:
         that ends in its own link."""
         claims = [
             claim
-            for claim in self._ledger.firm_claims((packet.booking, packet.version))
+            for claim in self._ledger.committed_claims((packet.booking, packet.version))
             if claim.start <= packet.instant < claim.end and claim.trail[-1:] != (claim.link,)
         ]
         return min(claims, key=lambda c: (-c.bandwidth, c.part)).link if claims else None

@@ -4,9 +4,9 @@ The packet travels by UDP and can be lost. The reports go over the sessions, so 
 still tell how far it came.
 """
 
-from routerd.booking.registry import Registry
-from routerd.booking.replies import Replies
-from routerd.booking.validation import check_limits
+from routerd.booking.lifecycle.registry import Registry
+from routerd.booking.methods.registry import check_limits
+from routerd.booking.signalling.replies import Replies
 from routerd.forwarding.next_hop import NextHop
 from routerd.model.errors import RequestError, suggestion
 from routerd.model.plain import Json

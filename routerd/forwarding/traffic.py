@@ -9,8 +9,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
 
-from routerd.booking.ledger import Ledger
-from routerd.booking.registry import Registry
+from routerd.booking.admission.ledger import Ledger
+from routerd.booking.lifecycle.registry import Registry
 from routerd.forwarding.carriers import Carriers
 from routerd.forwarding.data_plane import DataPlane
 from routerd.forwarding.flow_logs import FlowLogs, Sent

@@ -60,7 +60,7 @@ class Segment:
         }
 
 
-class Happening(NamedTuple):
+class HistoryEntry(NamedTuple):
     time: int
     change: str
     reason: str
@@ -90,7 +90,7 @@ class Booking:
     priority: int = WEAKEST
     preempt: bool = False
     displaces: int = NO_PRIORITY
-    """The strongest priority that this version was planned to displace."""
+    """The strongest priority that this version was planned to preempt."""
     held_until: int | None = None
     """While it waits for its commit, even if it is broken."""
     key: str | None = None
@@ -98,7 +98,7 @@ class Booking:
     """A digest of the request that came with the key."""
     messages: int = 0
     """How many it took to make."""
-    history: tuple[Happening, ...] = ()
+    history: tuple[HistoryEntry, ...] = ()
 
     @property
     def is_open(self) -> bool:
@@ -139,7 +139,7 @@ class Booking:
             "held_until": self.held_until,
             "key": self.key,
             "segments": [segment.describe() for segment in self.segments],
-            "history": [happening._asdict() for happening in self.history],
+            "history": [entry._asdict() for entry in self.history],
         }
 
 

@@ -25,7 +25,7 @@ class Claim:
     part: int = 0
     """Tells apart the paths of a split booking, which may share a link."""
     displaces: int = NO_PRIORITY
-    """Until the claim is in force, the strongest priority that it counts on displacing."""
+    """Until the claim is in force, the strongest priority that it counts on preempting."""
 
     @property
     def is_in_force(self) -> bool:
@@ -33,11 +33,11 @@ class Claim:
 
 
 @dataclass(frozen=True, slots=True)
-class PendingRelease:
+class PendingTeardown:
     """A version of a booking that `routers` may still hold and must be told to drop.
 
-    After `end` the claims have run out by themselves. One with no `routers` is a hop's, and bars
-    a version that was released there before it came.
+    After `end` the claims have run out by themselves. One with no `routers` is a hop's
+    tombstone for a version that was released there before its Reserve came.
     """
 
     booking: str
@@ -65,13 +65,13 @@ class Drain:
     end: int
 
 
-Record = Booking | Claim | PendingRelease | LinkChange | Drain
+Record = Booking | Claim | PendingTeardown | LinkChange | Drain
 RecordKey = tuple[str, str]
 
 KINDS: dict[str, type[Record]] = {
     "booking": Booking,
     "claim": Claim,
-    "release": PendingRelease,
+    "release": PendingTeardown,
     "link": LinkChange,
     "drain": Drain,
 }
@@ -85,7 +85,7 @@ def key_of(record: Record) -> RecordKey:
         case Claim():
             start = f"{record.start}.{record.part}" if record.part else record.start
             return "claim", f"{record.booking}/{record.version}/{start}/{record.link}"
-        case PendingRelease():
+        case PendingTeardown():
             return "release", f"{record.booking}/{record.version}"
         case LinkChange():
             return "link", f"{record.field}/{record.link}"
@@ -93,5 +93,5 @@ def key_of(record: Record) -> RecordKey:
             return "drain", f"{record.start}/{record.end}/{record.link}"
 
 
-def fields_of(record: Claim | PendingRelease) -> dict[str, Any]:
+def fields_of(record: Claim | PendingTeardown) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in fields(record)}

@@ -83,8 +83,8 @@ class Task:
             self._runtime.later(self, suspension.seconds, self.wake)
 
 
-class Turnstile:
-    """`async with` it lets in so many tasks at a time, in the order that they came."""
+class Semaphore:
+    """Lets a number of tasks into its `async with` at a time, in the order that they came."""
 
     def __init__(self, places: int) -> None:
         self._places = places
@@ -115,14 +115,14 @@ class Turnstile:
             self._places += 1
 
 
-class Turnstiles:
-    """A turnstile of one place for each key, which exists only while it is in use."""
+class Locks:
+    """Gives a lock for each key. A lock exists only while it is in use."""
 
     def __init__(self) -> None:
-        self._in_use: WeakValueDictionary[str, Turnstile] = WeakValueDictionary()
+        self._in_use: WeakValueDictionary[str, Semaphore] = WeakValueDictionary()
 
-    def of(self, key: str) -> Turnstile:
-        return self._in_use.setdefault(key, Turnstile(1))
+    def of(self, key: str) -> Semaphore:
+        return self._in_use.setdefault(key, Semaphore(1))
 
 
 async def sleep(seconds: float) -> None:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from heapq import heappop, heappush
 from typing import Any
 
-from routerd.booking.watchers import RECHECK_SECONDS
+from routerd.booking.search.watchers import RECHECK_SECONDS
 from routerd.lab.configs import scaled_settings
 from routerd.lab.effects import effect_of, unmeasured
 from routerd.model.errors import NotConvergedError, RouterdError, UnreachableError

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
-from routerd.booking.validation import check_limits, check_request
+from routerd.booking.methods.registry import check_limits, check_request
 from routerd.daemon.plugins import load_plugins
 from routerd.lab.directory import Directory
 from routerd.model import requests

@@ -3,7 +3,7 @@
 from random import Random
 from typing import Any
 
-from routerd.booking.selective.variants import REFINEMENTS, method_names, variant_of
+from routerd.booking.methods.selective.variants import REFINEMENTS, method_names, variant_of
 from routerd.model.settings import Function, Protocol
 from routerd.model.topology import Topology
 

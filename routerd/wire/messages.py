@@ -143,7 +143,7 @@ class Goal(IntEnum):
     WIDEST = 1
     """By how much the path falls short of the bandwidth, at the one start asked for."""
     GENTLEST = 2
-    """What would have to be displaced."""
+    """What would have to be preempted."""
     UNBOOKED = 3
     """By how much the path falls short of the bandwidth at best, with nothing booked."""
 
@@ -287,7 +287,7 @@ class Reserve(NamedTuple):
 
 
 class Confirm(NamedTuple):
-    """Makes the claims along `route` firm and durable. Sent again, it checks that they stand."""
+    """Commits the claims along `route` to disk. Sent again, it checks that they are there."""
 
     version: int
     number: int
@@ -296,16 +296,16 @@ class Confirm(NamedTuple):
     start: Instant
     end: Instant
     in_force: bool
-    """The booking is sure, so a claim that counts on displacing others is now to do so."""
+    """The booking is sure, so a claim that counts on preempting others is now to do so."""
     route: Names
     sums: Vector
     trail: Names
     victims: Names
-    """The bookings that hops have picked to displace."""
+    """The bookings that hops have picked to preempt."""
 
 
 class Release(NamedTuple):
-    """Tours the routers in `stops`, by any way there is, and drops one version's claims."""
+    """Visits the routers in `stops`, by any way there is, and drops one version's claims."""
 
     booking: str
     version: int
@@ -357,7 +357,7 @@ class Granted(NamedTuple):
     links: Names
     messages: Count
     stored: bool = False
-    """Every hop has stored its claim, and makes it firm as this passes. No `Confirm` is needed."""
+    """Every hop has stored its claim, and commits it as this passes. No `Confirm` is needed."""
 
 
 class Exhausted(NamedTuple):

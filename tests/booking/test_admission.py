@@ -3,7 +3,7 @@
 import pytest
 
 from routerd import RequestError, load_topology
-from routerd.booking.securing import MAX_IN_FLIGHT
+from routerd.booking.lifecycle.setup import MAX_IN_FLIGHT
 from routerd.sim.network import EPOCH
 
 from support import HOUR, G, book, claimed_links, paths, problems, simulate

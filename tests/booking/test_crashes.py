@@ -2,7 +2,7 @@ from itertools import count
 
 import pytest
 
-from routerd.booking.ledger import Ledger
+from routerd.booking.admission.ledger import Ledger
 from routerd.model.errors import StoreError
 from routerd.sim.network import EPOCH
 from routerd.wire.messages import Reserve
@@ -136,7 +136,7 @@ def test_another_path_than_was_foreseen_is_confirmed():
 def test_a_release_that_overtakes_its_reservation_is_not_undone(monkeypatch, has_bars):
     """The reservation is on the slow link, while the release takes the thin one beside it."""
     if not has_bars:
-        monkeypatch.setattr(Ledger, "bar", lambda *_: None)
+        monkeypatch.setattr(Ledger, "add_tombstone", lambda *_: None)
     sim = simulate("A-B", ("B-C", {"bandwidth": "1G"}), ("B-C", {"delay": "500ms"}), "C-D")
     sim.call("A", "cancel", id=book(sim, "A", "D", 2 * G)["id"])
     sim.settle()

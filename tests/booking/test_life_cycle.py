@@ -3,7 +3,7 @@
 import pytest
 
 from routerd import RequestError
-from routerd.booking.registry import MAX_HISTORY
+from routerd.booking.lifecycle.registry import MAX_HISTORY
 from routerd.runtime.io import Storage
 from routerd.sim.network import EPOCH
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from routerd import InputError, RequestError, Topology, add_probe
-from routerd.booking.selective import variants
+from routerd.booking.methods.selective import variants
 from routerd.sim.network import EPOCH, Simulation
 from routerd.wire.messages import Ack, Failure, SelectiveProbe
 

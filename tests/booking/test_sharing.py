@@ -79,7 +79,7 @@ def test_every_path_of_a_split_keeps_the_limits_also_after_a_repair():
     assert shares(now(sim, split)) == {"ABZ": 6, "ACZ": 4}
 
 
-def test_preemption_displaces_as_little_as_will_do():
+def test_preemption_preempts_as_little_as_will_do():
     sim = simulate("A-B")
     sizes = (1, 7), (1, 7), (2, 7), (4, 7), (2, 6)
     weak = [book(sim, "A", "B", rate * G, priority=rank, **EXACTLY) for rate, rank in sizes]
@@ -182,7 +182,7 @@ def test_a_booking_that_cannot_leave_a_drained_link_keeps_the_rest_of_its_claim(
 
 
 @pytest.mark.parametrize("trouble", ["cut", "drain", "stronger"])
-def test_a_commit_that_cannot_succeed_displaces_nobody(trouble):
+def test_a_commit_that_cannot_succeed_preempts_nobody(trouble):
     sim = simulate("A-B", "B-C")
     weak, _ = (book(sim, *ends, **EXACTLY) for ends in ("AB", "BC"))
     held = book(sim, "A", "C", hold=60, priority=3, preempt=True, **EXACTLY)

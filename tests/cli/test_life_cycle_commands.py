@@ -2,7 +2,7 @@
 
 import pytest
 
-from routerd.booking.calendar import Calendar
+from routerd.booking.admission.calendar import Calendar
 from routerd.cli import sim_commands
 from routerd.cli.common import invocation
 

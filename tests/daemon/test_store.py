@@ -14,14 +14,14 @@ from routerd.daemon.store import Store
 from routerd.daemon.store_file import log_of
 from routerd.model.booking import Booking, Segment, State
 from routerd.model.errors import StoreError
-from routerd.model.records import Claim, LinkChange, PendingRelease, key_of
+from routerd.model.records import Claim, LinkChange, PendingTeardown, key_of
 
 SEGMENT = Segment(10, 20, 5, ("A", "São Paulo"), ("L",))
 RECORDS = [
     Booking("x", "A", "São Paulo", 5, 10, 20, "dar", (10, 99), State.BROKEN, 2**61, (SEGMENT,)),
     Claim("x", 2**61, "A", "L", 10, 20, 5, ()),
     LinkChange("L", "loss", 0, 0.25),
-    PendingRelease("x", 1, ("A", "B"), 20),
+    PendingTeardown("x", 1, ("A", "B"), 20),
 ]
 
 

@@ -3,15 +3,15 @@ import math
 from routerd.model.config import Settings
 from routerd.runtime.io import Now
 from routerd.runtime.runtime import Runtime
-from routerd.runtime.tasks import Task, Turnstile, sleep
+from routerd.runtime.tasks import Semaphore, Task, sleep
 from routerd.runtime.timers import Timers
 
 
 def test_a_turnstile_keeps_order_and_survives_cancellation():
-    runtime, turnstile, passed = Runtime("A", Settings(), Now(0, 0), seed=0), Turnstile(1), []
+    runtime, semaphore, passed = Runtime("A", Settings(), Now(0, 0), seed=0), Semaphore(1), []
 
     async def visit(name):
-        async with turnstile:
+        async with semaphore:
             passed.append(name)
             await sleep(1)
 

@@ -4,14 +4,15 @@ from collections import Counter
 
 import pytest
 
-from routerd.booking import demands, signalling
-from routerd.booking.attempts import Attempts
-from routerd.booking.calendar import Calendar
-from routerd.booking.displacement import Displacement
-from routerd.booking.ledger import Ledger
-from routerd.booking.notices import Notices
-from routerd.booking.planning import Planning
-from routerd.booking.watchers import Watchers
+from routerd.booking.admission import constraints
+from routerd.booking.admission.calendar import Calendar
+from routerd.booking.admission.ledger import Ledger
+from routerd.booking.methods import dar
+from routerd.booking.search.watchers import Watchers
+from routerd.booking.signalling import hop
+from routerd.booking.signalling.notices import Notices
+from routerd.booking.signalling.preemption import Preemption
+from routerd.booking.signalling.source import Signalling
 from routerd.model.errors import InvariantError
 from routerd.model.records import Claim
 from routerd.routing import loop_free, ssm, vectors
@@ -69,8 +70,8 @@ def save_all_but_claims(runtime, record, save=Runtime.save):
         save(runtime, record)
 
 
-def one_second_late(planning, ssm, wanted, earliest=Planning._earliest_in_table):
-    start = earliest(planning, ssm, wanted)
+def one_second_late(ssm, wanted, earliest=dar.earliest_in_table):
+    start = earliest(ssm, wanted)
     return start and start + 1
 
 
@@ -80,8 +81,8 @@ def never_withdraw(dmr, link, column_of, path_sets, record=Dmr.record):
     record(dmr, link, column_of, merged)
 
 
-def always_in_force(attempts, booking, segments, *, in_force, verify=Attempts.verify):
-    return verify(attempts, booking, segments, in_force=True)
+def always_in_force(signalling, booking, segments, *, in_force, verify=Signalling.verify):
+    return verify(signalling, booking, segments, in_force=True)
 
 
 def hold_nobody(heard, _bound):
@@ -89,7 +90,7 @@ def hold_nobody(heard, _bound):
 
 
 def blind_to_limits(link, sums, demand, metrics):
-    return demands.sums_over(link, sums, demand._replace(limits=()), metrics)
+    return constraints.sums_over(link, sums, demand._replace(limits=()), metrics)
 
 
 @pytest.mark.parametrize(
@@ -102,19 +103,19 @@ def blind_to_limits(link, sums, demand, metrics):
         (Ledger, "release", lambda ledger, v: ledger.drop_tentative(v), "leaked claim"),
         (Notices, "link_changed", nothing, "on a link that is down"),
         (Watchers, "_wake", nothing, "though a path fits"),
-        (Planning, "_earliest_in_table", one_second_late, r"answered .* with \d+, not \d+"),
-        (Displacement, "_evict", nothing, r"has overbooked \S+: \["),
-        (Attempts, "verify", always_in_force, "before it was committed"),
+        (dar, "earliest_in_table", one_second_late, r"answered .* with \d+, not \d+"),
+        (Preemption, "_evict", nothing, r"has overbooked \S+: \["),
+        (Signalling, "verify", always_in_force, "before it was committed"),
         (Dmr, "record", never_withdraw, "keeps a stale path"),
         (loop_free, "is_lost", hold_nobody, "is counting to infinity"),
-        (signalling, "sums_over", blind_to_limits, "past its limits"),
+        (hop, "sums_over", blind_to_limits, "past its limits"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_planted_fault_is_caught(monkeypatch, owner, name, fault, complaint):
     monkeypatch.setattr(owner, name, fault)
     # Three of the faults seldom show, so their search starts near a seed at which they do.
-    first = {"sums_over": 59, "_earliest_in_table": 23, "is_lost": 124}.get(name, 0)
+    first = {"sums_over": 59, "earliest_in_table": 23, "is_lost": 124}.get(name, 0)
     with pytest.raises(InvariantError, match=complaint):
         sum((Schedule(seed).run() for seed in range(first, first + 100)), Counter())
 

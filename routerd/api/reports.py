@@ -1,0 +1,170 @@
+"""The methods that only read: what a router knows, in the socket's plain values."""
+
+from routerd.booking.admission.ledger import Ledger
+from routerd.booking.service import BookingService
+from routerd.model import profiles, requests
+from routerd.model.errors import RequestError
+from routerd.model.plain import Json
+from routerd.model.records import fields_of
+from routerd.model.spans import FOREVER
+from routerd.model.timeline import Step
+from routerd.routing.clocks import Clocks
+from routerd.routing.neighbors import Adjacency, Neighbors
+from routerd.routing.tables import Tables
+from routerd.runtime.runtime import Runtime
+
+
+class Reports:
+    def __init__(
+        self,
+        runtime: Runtime,
+        neighbors: Neighbors,
+        tables: Tables,
+        ledger: Ledger,
+        booking: BookingService,
+        clocks: Clocks,
+    ) -> None:
+        self._runtime = runtime
+        self._neighbors = neighbors
+        self._tables = tables
+        self._ledger = ledger
+        self._booking = booking
+        self._clocks = clocks
+
+    def busy_with(self) -> list[str]:
+        parts = {
+            "routing": self._tables.idle,
+            "requests": self._booking.requests.idle,
+            "repairs": self._booking.repair.idle,
+            "releases": self._booking.teardowns.idle,
+            "tentative claims": self._ledger.idle,
+        }
+        return [name for name, idle in parts.items() if not idle]
+
+    def status(self) -> Json:
+        return {
+            "name": self._runtime.name,
+            "time": self._runtime.now.wall,
+            "clock_step": round(self._runtime.clock.step, 1),
+            "busy": self.busy_with(),
+            "changed_at": self._runtime.changed_at,
+            "table_changes": self._tables.activity.changes,
+            "messages": self._neighbors.messages_sent,
+            "repairs": dict(self._booking.repair.outcomes),
+            "slots": len(self._tables.ssm.table) if self._tables.ssm else 0,
+            "links": {
+                link.id: {
+                    "neighbor": link.config.neighbor,
+                    "up": link.up,
+                    "session": link.session,
+                    "sent": link.sent,
+                    "received": link.received,
+                    "clock_skew": self._clocks.skew(link),
+                    "drains": drains_ahead(link, self._runtime.second),
+                    **link.config.describe(),
+                }
+                for link in self._neighbors.links.values()
+            },
+        }
+
+    def dump(self) -> Json:
+        """All that a central check needs, as of now."""
+        now = self._runtime.second
+        return {
+            "name": self._runtime.name,
+            "time": now,
+            "links": {
+                link.id: {
+                    "neighbor": link.config.neighbor,
+                    "up": link.up,
+                    "properties": link.config.describe(),
+                    "capacity": link.config.capacity().steps(now),
+                    "free": self._ledger.free(link.id, now, FOREVER),
+                    "claims": [fields_of(claim) for claim in self._ledger.claimed[link.id]],
+                }
+                for link in self._neighbors.links.values()
+            },
+            "settings": self._runtime.settings.model_dump(mode="json", by_alias=True),
+            **self._tables.dump(),
+            "bookings": [
+                booking.describe() | {"version": booking.version}
+                for booking in self._booking.registry.bookings.values()
+                if booking.is_open
+            ],
+            "releases": [fields_of(release) for release in self._booking.teardowns.pending()],
+        }
+
+    def bookings(self, wanted: requests.BookingFilter) -> list[Json]:
+        bookings = self._booking.registry.bookings.values()
+        return [
+            booking.describe()
+            for booking in sorted(bookings, key=lambda booking: (booking.start, booking.id))
+            if wanted.state in (None, booking.state)
+            and wanted.destination in (None, booking.destination)
+        ]
+
+    def availability(self, wanted: requests.ByDestination) -> list[Json]:
+        self._check_remote(wanted.destination)
+        if (steps := self._tables.widest(wanted.destination)) is None:
+            problem = "availability needs ssm or dmr among the network's settings.protocols"
+            raise RequestError("invalid", f"method: {problem}")
+        return list(map(_slot, steps))
+
+    def routes(self, wanted: requests.AnyDestination) -> Json:
+        if wanted.destination is None:
+            return {name: self._entry(name) for name in sorted(self._tables.distances.destinations)}
+        self._check_remote(wanted.destination)
+        return self._entry(wanted.destination)
+
+    def changes(self, wanted: requests.Since) -> list[Json]:
+        ssm = self._tables.ssm
+        return [
+            {"time": time, "table": table, "entries": entries}
+            | {"links": ssm.routes.turned(turn) if ssm and turn else {}}
+            for time, table, entries, turn in self._tables.activity.latest
+            if time >= wanted.since
+        ]
+
+    def calendar(self) -> list[Json]:
+        now = self._runtime.second
+        return [
+            {
+                "link": link.id,
+                "neighbor": link.config.neighbor,
+                "up": link.up,
+                "free": list(map(_slot, self._ledger.free(link.id, now, FOREVER))),
+                "capacity": list(map(_slot, link.config.capacity().steps(now))),
+            }
+            for link in self._neighbors.links.values()
+        ]
+
+    def _entry(self, destination: str) -> Json:
+        now, ssm, metrics = self._runtime.second, self._tables.ssm, self._runtime.metrics
+        next_hops = {link.id: link.config.neighbor for link in self._neighbors.links.values()}
+        slots = [
+            _slot(route[:3]) | {"next_hop": next_hops.get(route.link or ""), "link": route.link}
+            for route in (ssm.routes.towards(destination, now) if ssm else ())
+        ]
+        paths = [
+            {
+                "next_hop": next_hops[link.id],
+                "link": link.id,
+                "metrics": metrics.values(path.weights),
+            }
+            | ({"free": list(map(_slot, profiles.steps_of(path.free, now)))} if path.free else {})
+            for link, path in self._tables.kept_paths(destination)
+        ]
+        return {"ssm": slots, "dmr": paths, "hops": self._tables.distances.hops(destination)}
+
+    def _check_remote(self, destination: str) -> None:
+        if destination == self._runtime.name:
+            raise RequestError("invalid", "destination: must be another router than the one asked")
+
+
+def drains_ahead(link: Adjacency, now: int) -> list[Json]:
+    return [{"start": start, "end": end} for start, end in link.config.drains if end > now]
+
+
+def _slot(step: Step) -> Json:
+    start, end, bandwidth = step
+    return {"start": start, "end": None if end == FOREVER else end, "bandwidth": bandwidth}

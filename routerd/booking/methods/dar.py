@@ -1,0 +1,41 @@
+"""The method `dar`: the Distributed Advance Reservation of Fazlollahi and Starobinski.
+
+The source reads the earliest start from SSM's table, and each hop follows SSM's successors.
+"""
+
+from routerd.booking.methods.context import Attempt, Context, Found, Proposal
+from routerd.booking.signalling.source import AlongTables
+from routerd.model.booking import Booking
+from routerd.model.spans import earliest_fit
+from routerd.routing.ssm import Ssm
+from routerd.runtime.tasks import sleep
+from routerd.wire.messages import Rule
+
+TABLE_PAUSE_SECONDS = 0.05
+MAX_TABLE_PAUSES = 20
+
+
+async def find(context: Context, attempt: Attempt) -> Found:
+    """A table understates while it converges, so any start but the first waits for it."""
+    ssm, wanted = context.tables.ssm, attempt.wanted
+    assert ssm
+    start = earliest_in_table(ssm, wanted)
+    if not (attempt.is_first and start == wanted.start):
+        for pauses in range(MAX_TABLE_PAUSES):
+            if ssm.is_settled(wanted.start) and (pauses or start is not None):
+                break
+            await sleep(TABLE_PAUSE_SECONDS)
+        start = earliest_in_table(ssm, wanted) if pauses else start
+    if start is None:
+        return None
+    return Proposal([AlongTables(start, start + wanted.end - wanted.start, Rule.WIDEST)])
+
+
+def earliest_in_table(ssm: Ssm, wanted: Booking) -> int | None:
+    duration = wanted.end - wanted.start
+    for last_start in (wanted.start, wanted.window[1]):
+        span = wanted.start, last_start + duration
+        times = ssm.routes.times_with(wanted.destination, wanted.bandwidth, *span)
+        if (start := earliest_fit(times, duration)) is not None:
+            return start
+    return None

@@ -1,0 +1,6 @@
+"""The exact search for a start time and paths, by probes that read each link's calendar.
+
+The `source` floods probes, each `hop` narrows them to what its links have free, and echoes bring
+back what reached the destination. `placement` adds `splitting` and preemption where a booking
+allows them, `refusals` explains an empty result, and `watchers` wakes a source when it may change.
+"""

@@ -1,0 +1,257 @@
+"""What a hop does with a time-aware probe: flood it onward with what is still possible.
+
+A router passes on an instant, or a start, unless a probe with no worse sums has brought it
+before. So a search is loop-free, ends, and loses nothing. It counts a booking's own claims as
+free, which tables cannot do. Every probe gets one echo, which holds all that it found.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+
+from routerd.booking.admission.calendar import Calendar
+from routerd.booking.admission.constraints import sums_over
+from routerd.booking.admission.ledger import Ledger
+from routerd.booking.admission.victims import choose_victims
+from routerd.booking.search.watchers import Watchers
+from routerd.booking.signalling.replies import Replies
+from routerd.model.metrics import HOPS, NO_LIMIT, Weights, within
+from routerd.model.records import Claim
+from routerd.model.spans import FOREVER, Span, intersect, starts_in, subtract, union
+from routerd.model.units import MAX_BANDWIDTH
+from routerd.routing.distances import Outlook, may_fit
+from routerd.routing.neighbors import Adjacency, Neighbors
+from routerd.routing.tables import Tables
+from routerd.runtime.runtime import Runtime
+from routerd.wire.messages import Arrival, Echo, Goal, Outcome, Probe, Searched, Spread
+
+MAX_SEARCHES = 50_000
+"""A router remembers this many searches. One more is interrupted, and its source tries again."""
+
+
+@dataclass(slots=True)
+class _Covered:
+    """What the probes of one search have brought here, by the sums that they came with."""
+
+    by_sums: dict[Weights, tuple[list[Span], list[Span]]] = field(default_factory=dict)
+    probes: int = 0
+
+    def trim(self, probe: Probe) -> tuple[list[Span], list[Span]]:
+        """Returns the times and starts that no earlier probe dominates. Hops count even with no
+        limit on them, so that a long path that arrives first does not hide a short one."""
+        pairs = zip(probe.sums, probe.demand.limits, strict=True)
+        sums = (
+            probe.sums[HOPS],
+            probe.score,
+            *(weight for weight, limit in pairs if limit != NO_LIMIT),
+        )
+        times, starts = union(probe.times), union(probe.starts)
+        for other_sums, (other_times, other_starts) in self.by_sums.items():
+            if within(other_sums, sums):
+                times, starts = subtract(times, other_times), subtract(starts, other_starts)
+                if not (times or starts):
+                    return times, starts
+        old_times, old_starts = self.by_sums.get(sums, ([], []))
+        self.by_sums[sums] = union(old_times + times), union(old_starts + starts)
+        self.probes += 1
+        return times, starts
+
+
+@dataclass(slots=True)
+class _Forwarded:
+    probe: Probe
+    echoes_due: int = 0
+    outcome: Outcome = Outcome.COMPLETE
+    arrivals: list[Arrival] = field(default_factory=list)
+    messages: int = 0
+    rises_at: int = FOREVER
+
+
+def _has_chance(probe: Probe, sums: Weights, outlook: Outlook) -> bool:
+    """An exact search may trust only the floors. A random walk is better off with the present."""
+    if probe.spread is Spread.AT_RANDOM:
+        return bool(outlook.now and may_fit(sums, outlook.now, probe.demand.limits))
+    if probe.spread is Spread.WITHIN_BOUNDS:
+        return may_fit(sums, outlook.floor, probe.demand.limits)
+    return True
+
+
+class Openings:
+    """Narrows a probe to what one direction of one link has free."""
+
+    def __init__(self, runtime: Runtime, ledger: Ledger, watchers: Watchers) -> None:
+        self._runtime = runtime
+        self._ledger = ledger
+        self._watchers = watchers
+
+    def narrow(self, probe: Probe, link: Adjacency) -> tuple[Probe | None, int]:
+        """Returns what is left of the probe, and for `WIDEST` when the link next widens."""
+        demand, committed = probe.demand, self._ledger.committed[link.id]
+        if probe.goal is Goal.UNBOOKED:
+            most = max(step[2] for step in committed.capacity.steps(self._runtime.second))
+            return probe._replace(score=max(probe.score, demand.bandwidth - most)), FOREVER
+        calendar = committed.preempting(demand.displaces)
+        lasting = [
+            (first, min(last - 1 + probe.duration, probe.end)) for first, last in probe.starts
+        ]
+        if not (asked := union([*probe.times, *lasting])):
+            return None, FOREVER
+        span = asked[0][0], asked[-1][1]
+        if probe.goal is Goal.WIDEST:
+            return self._widest(probe, link, calendar, span)
+        free = calendar.times_for(demand.booking, demand.priority, demand.bandwidth, *span)
+        if probe.watch and (blocked := subtract(asked, free)):
+            self._watchers.note_blocked(link.id, probe.path[0], blocked)
+        times = tuple(intersect(probe.times, free))
+        starts = tuple(intersect(probe.starts, starts_in(free, probe.duration, probe.end)))
+        if not (times or starts):
+            return None, FOREVER
+        harm = self._harm(probe, committed, span) if probe.goal is Goal.GENTLEST else 0
+        return probe._replace(
+            times=times, starts=starts, score=min(probe.score + harm, FOREVER)
+        ), FOREVER
+
+    def _widest(
+        self, probe: Probe, link: Adjacency, calendar: Calendar, span: tuple[int, int]
+    ) -> tuple[Probe | None, int]:
+        demand = probe.demand
+        steps = calendar.room_for(demand.booking, demand.priority, *span)
+        _, last_narrowest, room = min(reversed(steps), key=lambda step: step[2])
+        if last_narrowest == span[1]:
+            # It may stay as narrow far beyond the span, and nothing is gained before it widens.
+            later = calendar.room_for(demand.booking, demand.priority, last_narrowest, FOREVER)
+            last_narrowest = next((start for start, _, free in later if free > room), FOREVER)
+        for sender, link_id, amount in probe.taken:
+            if link_id == link.id:
+                is_undone = sender != self._runtime.name and not demand.both_ways
+                room += amount * probe.may_undo if is_undone else -amount
+        shortfall = max(demand.bandwidth - room, 0)
+        if probe.watch and shortfall:
+            self._watchers.note_blocked(link.id, probe.path[0], [span])
+        rises_at = last_narrowest if shortfall else FOREVER
+        return probe._replace(score=max(probe.score, shortfall)) if room > 0 else None, rises_at
+
+    def _harm(self, probe: Probe, committed: Calendar, span: tuple[int, int]) -> int:
+        """Counts the bookings that would have to go, and then their bandwidth."""
+        demand = probe.demand
+        own = Claim(demand.booking, 0, "", "", *span, demand.bandwidth, (), demand.priority)
+        victims = (
+            choose_victims(committed.capacity, [*committed, own], span, demand.displaces) or []
+        )
+        rates = {claim.booking: claim.bandwidth for claim in victims}
+        return len(rates) * MAX_BANDWIDTH + sum(rates.values())
+
+
+class Probing:
+    def __init__(
+        self,
+        runtime: Runtime,
+        neighbors: Neighbors,
+        tables: Tables,
+        ledger: Ledger,
+        replies: Replies,
+    ) -> None:
+        self._runtime = runtime
+        self._neighbors = neighbors
+        self._tables = tables
+        self._replies = replies
+        self.watchers = Watchers(runtime, replies)
+        self._openings = Openings(runtime, ledger, self.watchers)
+        # An echo meant for this router before a restart must not match a probe of today's.
+        self._numbers = count(runtime.unique())
+        self.searches: dict[int, _Covered] = {}
+        self._unechoed: dict[str, dict[int, _Forwarded]] = {link: {} for link in neighbors.links}
+
+    def probe(self, probe: Probe) -> None:
+        """Handles a probe whose `path` ends with this router."""
+        forwarded = _Forwarded(probe)
+        if probe.watch and probe.search not in self.searches:
+            self.watchers.add(probe.path[0], probe.trail)
+        if probe.search not in self.searches and len(self.searches) >= MAX_SEARCHES:
+            forwarded.outcome = Outcome.INTERRUPTED
+        elif not (probe.demand.both_ways and probe.trail):
+            self._take(forwarded, probe)
+        elif left := self._narrow(forwarded, probe, self._neighbors.links[probe.trail[-1]]):
+            self._take(forwarded, left)
+        if not forwarded.echoes_due:
+            self._echo(forwarded)
+
+    def echo(self, link_id: str, echo: Echo) -> None:
+        if forwarded := self._unechoed[link_id].pop(echo.number, None):
+            forwarded.echoes_due -= 1
+            forwarded.outcome = max(forwarded.outcome, echo.outcome)
+            forwarded.arrivals += echo.arrivals
+            forwarded.messages += echo.messages
+            forwarded.rises_at = min(forwarded.rises_at, echo.rises_at)
+            if not forwarded.echoes_due:
+                self._echo(forwarded)
+
+    def link_changed(self, link: Adjacency) -> None:
+        for number in list(self._unechoed[link.id]):
+            self.echo(link.id, Echo(number, Outcome.INTERRUPTED, (), 1))
+
+    def _covered(self, probe: Probe) -> _Covered:
+        if probe.search not in self.searches:
+            self.searches[probe.search] = _Covered()
+            forget = partial(self._forget, probe.search)
+            self._runtime.later(probe.search, probe.demand.lapse_ms / 1000, forget)
+        return self.searches[probe.search]
+
+    def _forget(self, search: int) -> None:
+        del self.searches[search]
+
+    def _take(self, forwarded: _Forwarded, probe: Probe) -> None:
+        covered = self._covered(probe)
+        if covered.probes >= self._runtime.settings.search_budget and probe.trail:
+            forwarded.outcome = Outcome.OVER_BUDGET
+            return
+        times, starts = map(tuple, covered.trim(probe))
+        if (times or starts) and probe.demand.destination == self._runtime.name:
+            way = probe.sums, probe.path, probe.trail, probe.score
+            forwarded.arrivals = [Arrival(times, starts, *way)]
+        elif times or starts:
+            self._flood(forwarded, probe._replace(times=times, starts=starts))
+
+    def _narrow(self, forwarded: _Forwarded, probe: Probe, link: Adjacency) -> Probe | None:
+        left, rises_at = self._openings.narrow(probe, link)
+        forwarded.rises_at = min(forwarded.rises_at, rises_at)
+        return left
+
+    def _flood(self, forwarded: _Forwarded, probe: Probe) -> None:
+        for link, sums in self._ways_on(probe):
+            if left := self._narrow(forwarded, probe, link):
+                onward = left._replace(
+                    number=next(self._numbers),
+                    sums=sums,
+                    path=(*probe.path, link.config.neighbor),
+                    trail=(*probe.trail, link.id),
+                )
+                self._unechoed[link.id][onward.number] = forwarded
+                forwarded.echoes_due += 1
+                self._neighbors.send(link.id, onward)
+                if probe.spread is Spread.AT_RANDOM:
+                    return
+
+    def _ways_on(self, probe: Probe) -> Iterator[tuple[Adjacency, Weights]]:
+        demand, links = probe.demand, self._neighbors.up_links()
+        if probe.spread is Spread.KEPT_PATHS:
+            kept = self._tables.kept_within(demand.destination, probe.sums, demand.limits)
+            links = list({link.index: link for link, _ in kept}.values())
+        elif probe.spread is Spread.AT_RANDOM:
+            self._runtime.random.shuffle(links)
+        outlooks = self._tables.distances.outlooks(demand.destination)
+        for link in links:
+            is_new = link.config.neighbor not in probe.path
+            sums = sums_over(link, probe.sums, demand, self._runtime.metrics) if is_new else None
+            if sums and _has_chance(probe, sums, outlooks[link.index]):
+                yield link, sums
+
+    def _echo(self, forwarded: _Forwarded) -> None:
+        probe, messages = forwarded.probe, forwarded.messages
+        found = forwarded.outcome, tuple(forwarded.arrivals)
+        echo = Echo(probe.number, *found, messages + 2, forwarded.rises_at)
+        if probe.trail:
+            self._neighbors.send(probe.trail[-1], echo)
+        else:
+            self._replies.send(Searched((), probe.search, echo, messages))

@@ -1,0 +1,73 @@
+"""The earliest place for a booking by every means that it allows: one path, a split, or preemption.
+
+Of two places with the same start it takes the plainer: a split only if that is earlier than any
+single path, and a preemption only if that is earlier still.
+"""
+
+from routerd.booking.search.source import Finding, Search, Window
+from routerd.booking.search.splitting import Splitting
+from routerd.booking.signalling.timeouts import RetryableError, Timeouts
+from routerd.model.booking import NO_PRIORITY, WEAKEST, Booking, Segment
+from routerd.model.spans import FOREVER
+from routerd.wire.messages import Goal, Spread
+
+
+class Placement:
+    def __init__(self, timeouts: Timeouts, search: Search) -> None:
+        self._timeouts = timeouts
+        self._search = search
+        self._splitting = Splitting(timeouts, search)
+
+    async def earliest(
+        self, booking: Booking, window: Window, spread: Spread, *, watch: bool = False
+    ) -> Finding:
+        plain = await self._unsplit_or_split(booking, window, spread, NO_PRIORITY, watch=watch)
+        if plain.start == window.first or not booking.preempt or booking.priority == WEAKEST:
+            return plain
+        strongest, before = booking.priority + 1, _before(plain, window)
+        forced = await self._unsplit_or_split(booking, before, spread, strongest, watch=watch)
+        if forced.start is None:
+            # A split that was not found is no reason to turn down a place that was.
+            has_doubt = not forced.is_sure and not (plain.segments and booking.max_paths > 1)
+            return plain._replace(is_sure=plain.is_sure and not has_doubt)
+        exactly = window._replace(first=forced.start, last=forced.start)
+        for priority in range(WEAKEST, strongest, -1):
+            weaker = await self._unsplit_or_split(booking, exactly, spread, priority, watch=False)
+            if weaker.segments:
+                forced = weaker._replace(is_sure=forced.is_sure)
+                break
+        return await self._gentlest(booking, exactly, forced)
+
+    async def _unsplit_or_split(
+        self, booking: Booking, window: Window, spread: Spread, displaces: int, *, watch: bool
+    ) -> Finding:
+        booking = booking.but(displaces=displaces)
+        finding = await self._search.earliest(booking, window, spread, watch=watch)
+        if finding.start != window.first and booking.max_paths > 1:
+            # A repair has no use for a later start, except to know when to look again.
+            last = _before(finding, window).last if window.end == FOREVER else window.first
+            split = await self._splitting.earliest(booking, window._replace(last=last), watch=watch)
+            if split.segments:
+                finding = split
+            elif not finding.segments:
+                finding = Finding((), finding.is_sure and split.is_sure)
+        return finding._replace(displaces=displaces)
+
+    async def _gentlest(self, booking: Booking, window: Window, forced: Finding) -> Finding:
+        """Picks, of the single paths with that start, the one with the fewest victims."""
+        if len(forced.segments) > 1:
+            return forced
+        booking = booking.but(displaces=forced.displaces, switching=False)
+        demand = self._timeouts.demand(booking)
+        echo = await self._search.flood(
+            booking, demand, window, Spread.EVERYWHERE, goal=Goal.GENTLEST
+        )
+        if not echo.arrivals:
+            raise RetryableError
+        best = min(echo.arrivals, key=lambda arrival: (arrival.score, arrival.sums))
+        span = window.first, window.end_of(window.first)
+        return forced._replace(segments=(Segment(*span, booking.bandwidth, best.path, best.links),))
+
+
+def _before(finding: Finding, window: Window) -> Window:
+    return window if finding.start is None else window._replace(last=finding.start - 1)

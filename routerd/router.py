@@ -75,7 +75,7 @@ class Router:
             case Arrived():
                 self._forward(event)
             case Spent():
-                self.tables.budget.charge(event.seconds)
+                self.tables.pacer.charge(event.seconds)
             case Call():
                 self._dispatch.call(event)
             case Storage():
@@ -123,7 +123,7 @@ class Router:
                     self._clocks.receive(link, message)
                 else:
                     check_message(message, link.id, len(link.weights))
-                    self.tables.budget.give_way()
+                    self.tables.pacer.give_way()
                     self.booking.receive(link.id, message)
         except PeerError as error:
             self.neighbors.session_down(link, f"it sent {error}")

@@ -65,13 +65,13 @@ def draw(
 
 
 def _picture(subjects: list[str]) -> str:
-    from routerd.drawing.sketch import sketch
+    from routerd.drawing.layout import layout
     from routerd.drawing.svg import Route, svg_text
     from routerd.lab.lab import connection_of
 
     if len(subjects) == 1 and not _may_be_booking(subjects[0]):
         network = open_topology(subjects[0])
-        return svg_text(sketch(network.describe()), network.name)
+        return svg_text(layout(network.describe()), network.name)
     target = open_lab()
     status = target.status()
     routes = [
@@ -80,7 +80,7 @@ def _picture(subjects: list[str]) -> str:
         for segment in booking["segments"]
     ]
     return svg_text(
-        sketch(connection_of(target).topology),
+        layout(connection_of(target).topology),
         target.name,
         routes,
         down_links={link["id"] for link in status["links"] if not link["up"]},

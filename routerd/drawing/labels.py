@@ -20,7 +20,7 @@ _COLLISION, _CROSSING, _NEAR_ANOTHER, _LESS_USUAL = 1000, 10, 14, 0.3
 class Labels(NamedTuple):
     centres: Points
     halves: Points
-    """Half the width and half the height of each."""
+    """Holds half the width and half the height of each label."""
     collisions: int
 
 
@@ -29,7 +29,7 @@ def shortened(name: str) -> str:
 
 
 def text_width(text: str) -> float:
-    """Generous, since the reader's own sans-serif font is used."""
+    """Estimates a text's width generously, since the viewer's own sans-serif font is used."""
     return FONT_SIZE * sum(map(_letter_width, text))
 
 
@@ -65,7 +65,7 @@ def place_labels(texts: list[str], points: Points, links: Pairs) -> Labels:
 
 
 def _options(point: Points, half: Points) -> Points:
-    """Each box touches a circle round the router."""
+    """Returns the candidate centres of a label, whose box touches a circle round the router."""
     directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
     return np.asarray(point + directions * (RADIUS + 2) + (directions * 1.4).clip(-1, 1) * half)
 

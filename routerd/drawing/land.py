@@ -7,7 +7,7 @@ import numpy as np
 from routerd.drawing.places import Points
 
 LEAST_DEGREES = 4
-"""The outlines are too coarse for a smaller network."""
+"""A network that spans fewer degrees gets no land, as the outlines are too coarse for it."""
 
 _STEPS_A_DEGREE = 50
 

@@ -20,7 +20,7 @@ _WORK = 8e6
 
 
 class Rough(NamedTuple):
-    """At any scale, with y growing downwards."""
+    """The routers' first positions, at any scale and with y growing downwards."""
 
     points: Points
     per_degree: Points | None = None
@@ -62,7 +62,7 @@ def spread(home: Points, links: Pairs, gap: float) -> Points:
 
 
 def offsets_from_lines(points: Points, starts: Points, ends: Points) -> Points:
-    """[point, line]: from the nearest spot on the line to the point."""
+    """Returns the vector from the nearest spot on each line to each point, as [point, line]."""
     along, relative = ends - starts, points[:, None] - starts
     share = (relative * along).sum(axis=-1) / (along**2).sum(axis=-1).clip(min=1e-9)
     return np.asarray(relative - share.clip(0, 1)[..., None] * along)
@@ -74,7 +74,7 @@ def _push(offsets: Points, gap: float) -> Points:
 
 
 def _unwrapped(degrees: Points) -> Points:
-    """The map is cut where the longitudes leave their widest gap, which may not be the Pacific."""
+    """Shifts longitudes so that the map is cut at their widest gap, Pacific or not."""
     ordered = np.sort(degrees[:, 0])
     west = ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()]
     return np.column_stack([west + (degrees[:, 0] - west) % 360, degrees[:, 1]])
@@ -111,7 +111,7 @@ def _by_hops(count: int, links: Pairs) -> Points:
 
 
 def _hops(count: int, links: Pairs) -> Points:
-    """Routers that cannot reach each other count as a little further apart than any others."""
+    """Returns all hop counts. Routers with no path between them get 70% of the longest, plus 1."""
     neighbors: list[list[int]] = [[] for _ in range(count)]
     for a, b in links.tolist():
         neighbors[a].append(b)

@@ -26,24 +26,24 @@ class Route(NamedTuple):
 
 
 def svg_text(
-    sketch: Json,
+    layout: Json,
     title: str,
     routes: Sequence[Route] = (),
     down_links: Collection[str] = (),
     down_routers: Collection[str] = (),
 ) -> str:
     captions = (text_width(text) + 3 * INDENT for text in (title, *(r.caption for r in routes)))
-    width, top = max(sketch["size"][0], *captions), sketch["size"][1] + LINE_HEIGHT / 2
+    width, top = max(layout["size"][0], *captions), layout["size"][1] + LINE_HEIGHT / 2
     height = top + LINE_HEIGHT * (len(routes) + 1.5)
     root = Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"0 0 {width:g} {height:g}")
-    _set(root, width=width, height=height, font_family="sans-serif", font_size=sketch["font_size"])
+    _set(root, width=width, height=height, font_family="sans-serif", font_size=layout["font_size"])
     _add(root, "title", title)
     _add(root, "rect", width=width, height=height, fill=PAPER)
-    if sketch["land"]:
+    if layout["land"]:
         frame = _add(root, "svg", width=width, height=top - LINE_HEIGHT / 2)
-        _add(frame, "path", d=sketch["land"], fill=LAND, stroke=PAPER, stroke_width=1.5)
-    at = {router["name"]: router["at"] for router in sketch["routers"]}
-    links = {link["id"]: link for link in sketch["links"]}
+        _add(frame, "path", d=layout["land"], fill=LAND, stroke=PAPER, stroke_width=1.5)
+    at = {router["name"]: router["at"] for router in layout["routers"]}
+    links = {link["id"]: link for link in layout["links"]}
     lines = _add(root, "g", fill="none", stroke=FAINT, stroke_width=1.6, stroke_linecap="round")
     for link in links.values():
         style = {"stroke": FAULT, "stroke_dasharray": "3 6"} if link["id"] in down_links else {}
@@ -52,20 +52,20 @@ def svg_text(
     _add(root, "text", title, x=INDENT, y=top + LINE_HEIGHT / 2, fill=INK, font_weight="bold")
     _draw_routes(root, routes, at, links, top + LINE_HEIGHT * 1.5)
     ends = {route.path[end] for route in routes for end in (0, -1)}
-    for router in sketch["routers"]:
+    for router in layout["routers"]:
         name, (x, y) = router["name"], router["at"]
         ring = FAULT if name in down_routers else INK
         fill = INK if name in ends else PAPER
-        dot = _add(root, "circle", cx=x, cy=y, r=sketch["radius"], fill=fill, stroke=ring)
+        dot = _add(root, "circle", cx=x, cy=y, r=layout["radius"], fill=fill, stroke=ring)
         _add(_set(dot, stroke_width=2), "title", name)
     # Each name is written twice, the first time as a halo: not every viewer knows `paint-order`.
     halos = _add(root, "g", fill=PAPER, stroke=PAPER, stroke_width=4)
     names = _add(root, "g", fill=INK)
     _set(halos, stroke_linejoin="round", aria_hidden="true")
     for group in (halos, names):
-        for router in sketch["routers"]:
+        for router in layout["routers"]:
             x, y = router["label_at"]
-            baseline = y + sketch["font_size"] * 0.35
+            baseline = y + layout["font_size"] * 0.35
             _add(group, "text", router["label"], x=x, y=baseline, text_anchor=router["anchor"])
     ElementTree.indent(root)
     return str(ElementTree.tostring(root, encoding="us-ascii"), "ascii") + "\n"

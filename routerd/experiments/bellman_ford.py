@@ -28,12 +28,12 @@ class BellmanFord(ABC):
             self._arcs[arc.tail][arc.key] = arc
         self._heard: dict[tuple[int, int, int], float] = {}
         self._told: dict[tuple[int, int, int], float] = {}
-        """Both by router, link and destination."""
+        """`_heard` and `_told` are keyed by router, link and destination."""
         self._in_flight: list[tuple[int, int, Arc, dict[int, float]]] = []
         self._numbers = count()
         self.values: dict[tuple[int, int], float] = {(node, node): best for node in self._arcs}
         self.successors: dict[tuple[int, int], Arc | None] = {}
-        """Both by router and destination."""
+        """`values` and `successors` are keyed by router and destination."""
         self.now_us = self.changed_at_us = self.messages = self.entries = 0
         for node in self._arcs:
             self._tell(node, [node])
@@ -48,7 +48,7 @@ class BellmanFord(ABC):
     def _announcement(self, arc: Arc, destination: int) -> float:
         return self.values.get((arc.tail, destination), self._unreachable)
 
-    def settle(self) -> None:
+    def converge(self) -> None:
         while self._in_flight:
             self.now_us, news = self._in_flight[0][0], dict[int, set[int]]()
             while self._in_flight and self._in_flight[0][0] == self.now_us:
@@ -60,7 +60,7 @@ class BellmanFord(ABC):
                 self._decide(node, sorted(destinations))
 
     def cut(self, links: Collection[int]) -> None:
-        """In a network at rest. Both ends notice at once."""
+        """Cuts links of a converged network. Both ends of each notice at once."""
         for arcs in self._arcs.values():
             self._cut += [arcs.pop(link) for link in links if link in arcs]
         self._reconsider()

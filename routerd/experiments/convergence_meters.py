@@ -1,7 +1,7 @@
 """What it costs each of three protocols to converge, counted alike for all of them.
 
 A router runs distance vectors for its searches whatever its protocols are. Those are left out:
-of their messages, of the entries in them, and of the changes that make a table unsettled.
+of their messages, of the entries in them, and of the changes that count against convergence.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from routerd.experiments.bellman_ford import FewestHops
-from routerd.experiments.simulated import SETTLE_SECONDS, on_message, simulate
+from routerd.experiments.simulated import CONVERGE_SECONDS, on_message, simulate
 from routerd.paths import Graph
 from routerd.routing.tables import Tables
 from routerd.runtime.io import Output
@@ -28,13 +28,13 @@ class Cost(NamedTuple):
 
 
 class Meter(Protocol):
-    """It is built on a graph of delays and costs."""
+    """Measures how one protocol converges on a graph of delays and costs."""
 
     def converge(self, cut: Collection[int] = ()) -> Cost:
-        """Cuts some links at one instant, and runs until all is quiet. The first call cuts none."""
+        """Cuts some links at once, and runs until converged. The first call cuts none."""
 
     def repair(self) -> None:
-        """Brings every link back, and runs until all is quiet. That is not counted."""
+        """Brings every link back, and runs until converged, without counting the cost."""
 
 
 def dmr_vectors(update: VectorUpdate, row: int) -> int:
@@ -65,7 +65,7 @@ class _RouterMeter(ABC):
 
     @abstractmethod
     def _vectors_in(self, message: Message, tables: Tables) -> int | None:
-        """None for a message that the protocol alone would not have sent."""
+        """Counts a message's vectors, or returns None if it belongs to another protocol."""
 
     def converge(self, cut: Collection[int] = ()) -> Cost:
         # At first the clock starts with the sessions, as the wait to dial is no protocol's doing.
@@ -73,14 +73,14 @@ class _RouterMeter(ABC):
         self._messages = self._vectors = 0
         for link in cut:
             self.simulation.links[str(link)].cut()
-        self.simulation.settle(SETTLE_SECONDS)
+        self.simulation.settle(CONVERGE_SECONDS)
         return Cost(1000 * (self._changed_at - began), self._messages, self._vectors)
 
     def repair(self) -> None:
         for link in self.simulation.links.values():
             if link.is_cut:
                 link.restore()
-        self.simulation.settle(SETTLE_SECONDS)
+        self.simulation.settle(CONVERGE_SECONDS)
 
     def _look(self, name: str, output: Output | None) -> None:
         if output and (table := self._table(self._tables[name])) != self._seen.get(name):
@@ -108,7 +108,7 @@ class DmrMeter(_RouterMeter):
 
 
 class LinkStateMeter(_RouterMeter):
-    """Its vectors are the links that its adverts list."""
+    """Measures link state, and counts each link in an advert as one vector."""
 
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph, "link-state")
@@ -129,7 +129,7 @@ class DistanceVectorMeter:
         network = self._network
         began = network.now_us
         network.cut(cut)
-        network.settle()
+        network.converge()
         cost = Cost(max(network.changed_at_us - began, 0) / 1000, network.messages, network.entries)
         network.messages = network.entries = 0
         return cost

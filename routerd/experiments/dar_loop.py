@@ -5,8 +5,8 @@ from typing import NamedTuple
 from routerd.experiments.bellman_ford import Widest
 from routerd.experiments.frame import Case, Cell, Experiment, Measure, Trial
 from routerd.experiments.simulated import (
+    CONVERGE_SECONDS,
     PARTS,
-    SETTLE_SECONDS,
     check_network,
     draw_graph,
     shape_for,
@@ -40,7 +40,7 @@ class _Entry(NamedTuple):
 
 
 _Table = dict[tuple[int, int], _Entry]
-"""By router and destination."""
+"""A table is keyed by router and destination."""
 
 
 class Rivals:
@@ -51,18 +51,18 @@ class Rivals:
         self.bandwidths = {arc.key: arc.weights[1] for arc in graph.arcs}
         self._plain = Widest(graph)
         self._simulation = simulate(graph, ("delay", "bandwidth"), {"protocols": "ssm"})
-        # The tables are read at rest. A loop of SSM's that came and went would end the run.
+        # The tables are read once converged. A transient loop of SSM's would end the run.
         self._simulation.after_step.append(LoopChecker(self._simulation))
-        self._settle()
+        self._converge()
 
     def narrow(self, link: int) -> None:
-        """To a third, as in the lemma."""
+        """Cuts a link's bandwidth to a third, as in the lemma."""
         self.bandwidths[link] = bandwidth = self.bandwidths[link] // 3
         self._plain.resize(link, bandwidth)
         for name in self._simulation.links[str(link)].endpoints:
             bits = bandwidth * 10**6 // PARTS
             self._simulation.send(name, "set_link", link=str(link), bandwidth=bits)
-        self._settle()
+        self._converge()
 
     def tables(self) -> dict[str, _Table]:
         plain = {
@@ -79,16 +79,16 @@ class Rivals:
         return {PLAIN: plain, SSM: ssm}
 
     def widest(self, source: int, destination: int) -> int:
-        """The truth, by a central search."""
+        """Returns the true bandwidth of the widest path, found by a central search."""
         route = samcra.widest(
             self._graph, source, destination, (None, None), lambda arc: self.bandwidths[arc.key]
         )
         assert route
         return min(self.bandwidths[arc.key] for arc in route.arcs)
 
-    def _settle(self) -> None:
-        self._plain.settle()
-        self._simulation.settle(SETTLE_SECONDS)
+    def _converge(self) -> None:
+        self._plain.converge()
+        self._simulation.settle(CONVERGE_SECONDS)
 
 
 def _loops(table: _Table, source: int, destination: int) -> bool:
@@ -137,7 +137,7 @@ def _cases(topology: Topology | None) -> list[Case]:
 
 
 def _published() -> dict[Cell, float]:
-    """The lemma speaks of B and C."""
+    """Returns the lemma's result, which concerns only routers B and C."""
     cells = dict[Cell, float]()
     for name in "BC":
         cells[EXAMPLE_LOOPS, PLAIN, name] = 1

@@ -19,13 +19,13 @@ _SCHEDULERS = {
     "dar": "dar",
 }
 _REQUESTS = 150
-"""Few, since under `dar` each one changes the tables of every router."""
+"""A trial has few requests, since under `dar` each one changes the tables of every router."""
 _SHARES_OF_THE_LIMIT = 0.5, 0.75, 1.0
 _REQUESTS_FOR_THE_LIMIT = 2000
 
 
 def _network(topology: Topology | None) -> Topology:
-    """All its links are alike."""
+    """Returns the experiment's network, in which all links are alike."""
     links = shape_for(topology, "abilene").links
     return Topology.model_validate({"links": [{"endpoints": [str(a), str(b)]} for a, b in links]})
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from random import Random
 
-from routerd.experiments import dmr_published
+from routerd.experiments import published
 from routerd.experiments.convergence_meters import (
     Cost,
     DistanceVectorMeter,
@@ -30,7 +30,7 @@ _METERS: dict[str, Callable[[Graph], Meter]] = {
     "link state": LinkStateMeter,
 }
 _EVENTS_OF_A_TRIAL = LINK, LINK, NODE, SEQUENCE
-"""They share one start, which takes longer to simulate than any of them."""
+"""A trial's failures share one start-up, which takes longer to simulate than any of them."""
 _WEIGHTS = (10, 20), (10, 20)
 _LINKS_TO_A_FAILURE = 5
 """A sequence takes a fifth of the links. The paper does not say how many of its own fail."""
@@ -71,16 +71,16 @@ def _published() -> dict[Cell, float]:
     cells = dict[Cell, float]()
     for index, event in enumerate(_EVENTS):
         for name in _METERS:
-            cells[TIME, name, event] = dmr_published.MILLISECONDS[name][index]
-            cells[ALL_MESSAGES, name, event] = dmr_published.MESSAGES[name][index]
-        cells[ALL_VECTORS, "DMR", event] = dmr_published.MESSAGES["DMR"][index]
+            cells[TIME, name, event] = published.DMR_MILLISECONDS[name][index]
+            cells[ALL_MESSAGES, name, event] = published.DMR_MESSAGES[name][index]
+        cells[ALL_VECTORS, "DMR", event] = published.DMR_MESSAGES["DMR"][index]
     return cells
 
 
 EXPERIMENT = Experiment(
     name="dmr-convergence",
     summary="The time and messages that DMR, link state and a distance vector need to converge",
-    paper=f"{dmr_published.PAPER}, Tables 1 and 2",
+    paper=f"{published.DMR_PAPER}, Tables 1 and 2",
     measures=(TIME, MESSAGES, VECTORS, ALL_MESSAGES, ALL_VECTORS),
     cases=checked(Case(None, 15, 5)),
     run_trial=_trial,

@@ -1,6 +1,6 @@
 """How many requests DMR's few paths can serve: Tables 3 to 5 and Figure 4 of its paper.
 
-DMR routes a request if its source, once the routers are at rest, keeps a path within the limits.
+DMR routes a request if its source, once the routers have converged, keeps a path within the limits.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,19 +9,19 @@ from operator import le
 from random import Random
 from typing import NamedTuple
 
-from routerd.experiments import dmr_published
+from routerd.experiments import published
 from routerd.experiments.frame import Case, Cell, Experiment, Measure, Trial
 from routerd.experiments.networks import Shape, bundled_shape, connected_shape, shape_of
+from routerd.experiments.published import RANGE_LABEL, RANGES, SUCCESS
 from routerd.experiments.simulated import (
     PARTS,
     Interval,
     checked,
+    converged,
     draw,
     draw_graph,
-    settled,
     shape_for,
 )
-from routerd.experiments.success_ratios import RANGE_LABEL, RANGES, SUCCESS
 from routerd.paths import Graph, baselines, samcra
 
 COMPETITIVE = Measure("Share of feasible requests routed", RANGE_LABEL, is_share=True)
@@ -88,9 +88,9 @@ def routed_by_dmr(
 ) -> list[bool]:
     metrics = _METRICS[: graph.metrics]
     weights = dict.fromkeys(metrics, 1 / len(metrics)) if function == EQUAL else {}
-    # The tables at rest do not depend on the delays, and without them come in far fewer waves.
+    # The converged tables do not depend on the delays, and take far fewer batches without them.
     settings = {"protocols": "dmr", "emulate_delay": False}
-    simulation = settled(graph, metrics, settings | {"dmr": {"paths": paths, "weights": weights}})
+    simulation = converged(graph, metrics, settings | {"dmr": {"paths": paths, "weights": weights}})
     kept = {
         (int(source), int(destination)): [
             [round(path["metrics"][name] * PARTS) for name in metrics] for path in entry["dmr"]
@@ -145,7 +145,7 @@ def _figure_trial(trial: Trial) -> None:
 
 
 def _published(table: int) -> dict[Cell, float]:
-    ratios, cells = dmr_published.SUCCESS_RATIOS[table], dict[Cell, float]()
+    ratios, cells = published.DMR_SUCCESS_RATIOS[table], dict[Cell, float]()
     for series, name in ((EXACT, "exact"), (EQUAL, "DMR"), (JSP, "JSP")):
         for number, (ratio, exact) in enumerate(zip(ratios[name], ratios["exact"], strict=True), 1):
             cells[SUCCESS, series, number] = ratio
@@ -157,7 +157,7 @@ def _table(table: int, network: str, trials: int, note: str) -> Experiment:
     return Experiment(
         name=f"dmr-table{table}",
         summary=f"DMR against an exact search and JSP, in the setting for {network}",
-        paper=f"{dmr_published.PAPER}, Table {table}",
+        paper=f"{published.DMR_PAPER}, Table {table}",
         measures=(SUCCESS, COMPETITIVE),
         cases=checked(Case(table, trials, 6)),
         run_trial=_table_trial,
@@ -178,7 +178,7 @@ TABLE_5 = _table(5, "Waxman's graphs", 25, _OUT_OF_REACH)
 FIGURE_4 = Experiment(
     name="dmr-fig4",
     summary="How many paths DMR must keep, with three metrics",
-    paper=f"{dmr_published.PAPER}, Figure 4",
+    paper=f"{published.DMR_PAPER}, Figure 4",
     measures=(BY_PATHS, BY_RANGE, FEASIBLE),
     cases=checked(Case(ALIKE, 8, 5), Case(UNLIKE, 8, 5)),
     run_trial=_figure_trial,

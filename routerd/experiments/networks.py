@@ -43,7 +43,7 @@ def shape_of(topology: Topology) -> Shape:
 
 @cache
 def bundled_shape(name: str) -> Shape:
-    """A file of that name in the working directory does not stand in for it."""
+    """Returns a bundled topology's shape, even if the working directory has a file of that name."""
     return shape_of(load_topology(bundled_topologies()[name]))
 
 

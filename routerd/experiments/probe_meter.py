@@ -7,7 +7,7 @@ once exact searches have found the reason.
 from dataclasses import dataclass
 from typing import Any
 
-from routerd.experiments.simulated import SETTLE_SECONDS, on_message
+from routerd.experiments.simulated import CONVERGE_SECONDS, on_message
 from routerd.model.errors import RequestError
 from routerd.sim.links import LEAST_DELAY_SECONDS
 from routerd.sim.network import Simulation
@@ -31,7 +31,7 @@ class Probing:
 
 class ProbeMeter:
     def __init__(self, simulation: Simulation) -> None:
-        """The simulation must be at rest, with no jitter or loss."""
+        """The simulation must have converged, and have no jitter or loss."""
         self._simulation = simulation
         self._ends = "", ""
         self._began = 0.0
@@ -39,7 +39,7 @@ class ProbeMeter:
         on_message(simulation, self._note)
 
     def ask(self, source: str, destination: str, **request: Any) -> Probing:
-        """It is a dry run, so every request meets the same network."""
+        """Makes a request as a dry run, so that every request meets the same network."""
         simulation = self._simulation
         self._ends, self._began, self._seen = (source, destination), simulation.time, Probing()
         try:
@@ -49,7 +49,7 @@ class ProbeMeter:
         except RequestError as error:
             if error.code not in _REFUSALS:
                 raise
-        simulation.settle(SETTLE_SECONDS)
+        simulation.settle(CONVERGE_SECONDS)
         return self._seen
 
     def _note(self, sender: str, link_id: str, message: Message) -> None:

@@ -10,9 +10,9 @@ from routerd.experiments.simulated import (
     PARTS,
     Interval,
     checked,
+    converged,
     draw,
     draw_graph,
-    settled,
     shape_for,
 )
 from routerd.model.metrics import DELAY, HOPS
@@ -87,7 +87,7 @@ def _overhead_trial(trial: Trial) -> None:
     weights = around(mean, _CAPACITY if by_load else _MOST_DELAY)
     graph = draw_graph(shape, [weights], rng, symmetric=False)
     # Where a link does not delay a probe its sender does, so the same probes win.
-    simulation = settled(graph, [metric], {"protocols": [], "emulate_delay": False})
+    simulation = converged(graph, [metric], {"protocols": [], "emulate_delay": False})
     meter = ProbeMeter(simulation)
     for _ in range(_PAIRS_A_NETWORK):
         ends = shape.pair(rng)
@@ -107,7 +107,7 @@ def _overhead_trial(trial: Trial) -> None:
 def _time_trial(trial: Trial) -> None:
     shape, rng, tally = shape_for(trial.topology, "ansnet"), trial.rng, trial.tally
     graph = draw_graph(shape, [_TIMED_DELAYS], rng, symmetric=False)
-    simulation = settled(graph, ["delay"], {"protocols": []})
+    simulation = converged(graph, ["delay"], {"protocols": []})
     meter = ProbeMeter(simulation)
     for mean in _MEAN_LIMITS:
         for _ in range(_PAIRS_A_LIMIT):

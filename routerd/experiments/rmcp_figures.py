@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import cache, partial
 from random import Random
 
-from routerd.experiments import rmcp_published
+from routerd.experiments import published
 from routerd.experiments.frame import Case, Cell, Experiment, Measure, Trial
 from routerd.experiments.networks import STEPS, Shape, bundled_shape, mesh, shape_of, weigh
-from routerd.experiments.success_ratios import RANGE_LABEL, RANGES, SUCCESS
+from routerd.experiments.published import RANGE_LABEL, RANGES, SUCCESS
 from routerd.paths import Graph, Limits, Route, baselines, rmcp, samcra
 
 FAILURE = Measure("Share of feasible requests missed", RANGE_LABEL, is_share=True, log_y=True)
@@ -49,7 +49,7 @@ def _trial(trial: Trial) -> None:
     shape = shape_of(topology) if topology else _papers_shape(figure)
     graph = weigh(shape, _HIGHEST_WEIGHTS[figure], rng, symmetric=False)
     solvers = _solvers(Random(rng.random()))
-    names = list(rmcp_published.SUCCESS_RATIOS[figure])
+    names = list(published.RMCP_SUCCESS_RATIOS[figure])
     for _ in range(_PAIRS_A_NETWORK):
         source, destination = shape.pair(rng)
         for number, intervals in RANGES.items():
@@ -64,11 +64,11 @@ def _trial(trial: Trial) -> None:
 
 
 def _published(figure: int) -> dict[Cell, float]:
-    ratios, cells = rmcp_published.SUCCESS_RATIOS[figure], dict[Cell, float]()
+    ratios, cells = published.RMCP_SUCCESS_RATIOS[figure], dict[Cell, float]()
     for name in ratios:
         for index, number in enumerate(RANGES):
             cells[SUCCESS, name, number] = ratios[name][index]
-            cells[HOPS, name, number] = rmcp_published.HOPS[figure][name][index]
+            cells[HOPS, name, number] = published.RMCP_HOPS[figure][name][index]
             missed = 1 - ratios[name][index] / ratios[_OPTIMAL][index]
             cells[FAILURE, name, number] = round(missed, 4)
     return cells

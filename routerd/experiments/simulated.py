@@ -21,7 +21,7 @@ PARTS = 1000
 """The integers that stand for a weight of 1, so that a delay is in microseconds."""
 
 MIN_ROUTERS = 3
-SETTLE_SECONDS = 3600
+CONVERGE_SECONDS = 3600
 
 Interval = tuple[float, float]
 
@@ -33,7 +33,7 @@ _LINK_VALUES: dict[str, Callable[[int], float | str]] = {
 }
 """A weight of 1 is a millisecond, a unit of cost, or a megabit a second."""
 
-_PATIENT = {"hello_interval": "60s", "signal_timeout": "60s"}
+_LONG_TIMEOUTS = {"hello_interval": "60s", "signal_timeout": "60s"}
 """Nothing fails silently here. Hellos would only cost time, and a retry would count twice."""
 
 
@@ -86,13 +86,13 @@ def simulate(graph: Graph, metrics: Sequence[str], settings: Mapping[str, Any]) 
         values = {"id": str(key)} | {name: _LINK_VALUES[name](weight) for name, weight in named}
         links.setdefault(key, values | {"endpoints": [str(tail), str(head)]})
         ends[str(tail)].append(LinkConfig.model_validate(values | {"neighbor": str(head)}))
-    described = {"links": list(links.values()), "settings": {**_PATIENT, **settings}}
+    described = {"links": list(links.values()), "settings": {**_LONG_TIMEOUTS, **settings}}
     return Simulation(Topology.model_validate(described), ends=ends)
 
 
-def settled(graph: Graph, metrics: Sequence[str], settings: Mapping[str, Any]) -> Simulation:
+def converged(graph: Graph, metrics: Sequence[str], settings: Mapping[str, Any]) -> Simulation:
     simulation = simulate(graph, metrics, settings)
-    simulation.settle(SETTLE_SECONDS)
+    simulation.settle(CONVERGE_SECONDS)
     return simulation
 
 

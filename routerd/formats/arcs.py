@@ -1,10 +1,10 @@
-"""Makes full-duplex links of a sketch's edges, which may be arcs or loops."""
+"""Makes full-duplex links of a raw graph's edges, which may be arcs or loops."""
 
 from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
 from routerd.formats.link_values import Values
-from routerd.formats.sketch import Edge, Sketch
+from routerd.formats.raw_graph import Edge, RawGraph
 from routerd.model.errors import InputError
 from routerd.model.units import plural
 
@@ -14,13 +14,13 @@ class Duplex(NamedTuple):
     values: Values
 
 
-def duplex_links(sketch: Sketch, values: list[Values], names: dict[str, str]) -> list[Duplex]:
-    links = _without_loops(sketch, list(map(Duplex, sketch.edges, values)), names)
-    if sketch.options.arcs == "separate":
-        if sketch.options.one_way:
+def duplex_links(raw: RawGraph, values: list[Values], names: dict[str, str]) -> list[Duplex]:
+    links = _without_loops(raw, list(map(Duplex, raw.edges, values)), names)
+    if raw.options.arcs == "separate":
+        if raw.options.one_way:
             raise InputError("--one-way: with --arcs separate, no arc has an opposite")
         return links
-    arcs = _arcs_among(links, all_are=sketch.options.arcs == "merge")
+    arcs = _arcs_among(links, all_are=raw.options.arcs == "merge")
     # Parallel arcs pair with their like first.
     pairs = _pair(links, arcs, alike=True)
     unlike = _pair(links, _left(arcs, pairs), alike=False)
@@ -30,19 +30,19 @@ def duplex_links(sketch: Sketch, values: list[Values], names: dict[str, str]) ->
 
     if pairs:
         message = f"opposite arcs are joined into {plural(len(pairs), 'link')}"
-        sketch.assume("arcs", message, "opposite arcs joined", "--arcs separate")
+        raw.assume("arcs", message, "opposite arcs joined", "--arcs separate")
     if items := [_named(links[index].edge, names) for index in unlike]:
         count = plural(len(items), "link")
         message = f"the two directions differ on {count}, so both get the worse values"
-        sketch.assume("asymmetry", message, "the worse of two directions", "--arcs separate", items)
+        raw.assume("asymmetry", message, "the worse of two directions", "--arcs separate", items)
     one_way = [index for index in _left(arcs, pairs) if links[index].edge.directed is not False]
-    _report_one_way(sketch, [links[index].edge for index in one_way], names)
-    gone = {*pairs.values(), *(one_way if sketch.options.one_way == "drop" else ())}
+    _report_one_way(raw, [links[index].edge for index in one_way], names)
+    gone = {*pairs.values(), *(one_way if raw.options.one_way == "drop" else ())}
     return [link for index, link in enumerate(links) if index not in gone]
 
 
 def _arcs_among(links: list[Duplex], *, all_are: bool) -> list[int]:
-    """A file that does not say which it lists gives itself away if every edge has its opposite."""
+    """Picks the directed edges. Unmarked ones count as directed if each has its opposite."""
     unsaid = Counter(link.edge[:2] for link in links if link.edge.directed is None)
     is_mirrored = all(unsaid[b, a] == count for (a, b), count in unsaid.items())
     return [
@@ -52,29 +52,29 @@ def _arcs_among(links: list[Duplex], *, all_are: bool) -> list[int]:
     ]
 
 
-def _report_one_way(sketch: Sketch, arcs: list[Edge], names: dict[str, str]) -> None:
-    items, choice = [_named(arc, names) for arc in arcs], sketch.options.one_way
+def _report_one_way(raw: RawGraph, arcs: list[Edge], names: dict[str, str]) -> None:
+    items, choice = [_named(arc, names) for arc in arcs], raw.options.one_way
     if arcs and choice == "refuse":
-        raise sketch.error(arcs[0].where, f"the arc {items[0]} has no opposite")
+        raise raw.error(arcs[0].where, f"the arc {items[0]} has no opposite")
     if choice == "drop":
-        sketch.leave_out(items, "arc", "having no opposite")
+        raw.leave_out(items, "arc", "having no opposite")
     elif arcs:
         message = f"{plural(len(arcs), 'link')} given one way will run both ways"
-        sketch.assume("one-way", message, "one-way arcs duplex", "--one-way drop or refuse", items)
+        raw.assume("one-way", message, "one-way arcs duplex", "--one-way drop or refuse", items)
 
 
 def _named(edge: Edge, names: dict[str, str]) -> str:
     return f"{names[edge.source]}-{names[edge.target]}"
 
 
-def _without_loops(sketch: Sketch, links: list[Duplex], names: dict[str, str]) -> list[Duplex]:
+def _without_loops(raw: RawGraph, links: list[Duplex], names: dict[str, str]) -> list[Duplex]:
     loops = [edge for edge, _ in links if edge.source == edge.target]
-    if loops and sketch.options.self_loops == "refuse":
-        raise sketch.error(loops[0].where, f"this link joins {names[loops[0].source]!r} to itself")
+    if loops and raw.options.self_loops == "refuse":
+        raise raw.error(loops[0].where, f"this link joins {names[loops[0].source]!r} to itself")
     if loops:
         count = f"{plural(len(loops), 'self loop')} dropped"
         at = (names[edge.source] for edge in loops)
-        sketch.assume("self-loops", count, count, "--self-loops refuse", at)
+        raw.assume("self-loops", count, count, "--self-loops refuse", at)
     return [link for link in links if link.edge.source != link.edge.target]
 
 
@@ -97,7 +97,7 @@ def _left(arcs: list[int], pairs: dict[int, int]) -> list[int]:
 
 
 def _worse(one: Values, other: Values) -> Values:
-    """So that what is booked holds in both directions."""
+    """Returns the worse of two arcs' values, so that a booking holds in both directions."""
     both = one.keys() & other.keys()
     worse = {role: (min if role == "bandwidth" else max)(one[role], other[role]) for role in both}
     return one | other | worse

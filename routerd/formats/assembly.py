@@ -1,4 +1,4 @@
-"""Makes a topology of a sketch, and notes each gap that it has to fill."""
+"""Makes a topology of a raw graph, and notes each gap that it has to fill."""
 
 from pydantic import ValidationError
 
@@ -9,11 +9,11 @@ from routerd.formats.link_values import link_values
 from routerd.formats.naming import labels_of, router_names
 from routerd.formats.options import NO_FIELD, OWN_METRIC
 from routerd.formats.positions import Positions
-from routerd.formats.sketch import (
+from routerd.formats.raw_graph import (
     CUT_SHORT,
     OWN_ATTRIBUTE,
     Attributes,
-    Sketch,
+    RawGraph,
     Where,
     spellings,
     tidy_name,
@@ -36,30 +36,30 @@ _CEILINGS = {"bandwidth": MAX_BANDWIDTH, "delay": MAX_DELAY_US, "jitter": MAX_DE
 _FORMATS = {"bandwidth": format_bandwidth, "delay": format_delay, "jitter": format_delay}
 
 
-def assemble(sketch: Sketch) -> tuple[Topology, dict[str, str]]:
-    """The topology, and the name that each of the sketch's nodes has in it."""
-    _check_ends(sketch)
-    id_field = _id_field(sketch)
-    own = _own_keys(sketch, sketch.attributes, "")
+def assemble(raw: RawGraph) -> tuple[Topology, dict[str, str]]:
+    """The topology, and the name that each of the raw graph's nodes has in it."""
+    _check_ends(raw)
+    id_field = _id_field(raw)
+    own = _own_keys(raw, raw.attributes, "")
     if (kind := own.pop("coordinates", None)) in ("geographic", "planar"):
-        sketch.coordinates = kind
-    extras = {key: _own_keys(sketch, *site) for key, site in sketch.sites.items()}
+        raw.coordinates = kind
+    extras = {key: _own_keys(raw, *node) for key, node in raw.nodes.items()}
     exact = {key: str(keys.pop("name")) for key, keys in extras.items() if "name" in keys}
-    labels = labels_of(sketch) | exact
-    names = router_names(sketch, labels, exact)
-    duplexes = duplex_links(sketch, link_values(sketch), names)
+    labels = labels_of(raw) | exact
+    names = router_names(raw, labels, exact)
+    duplexes = duplex_links(raw, link_values(raw), names)
     lengths = [(*edge[:2], values["distance"]) for edge, values in duplexes if "distance" in values]
-    positions = Positions(sketch, names, lengths)
+    positions = Positions(raw, names, lengths)
 
     nodes = {}
     for key, name in names.items():
         label = labels[key] if labels[key] != name else None
         nodes[name] = {"position": positions.of.get(key), "label": label} | extras[key]
-    origins = _fill_gaps(sketch, duplexes, positions)
-    _fill_costs(sketch, duplexes, names)
-    data = {"name": tidy_name(sketch.name) or "lab"} | own
+    origins = _fill_gaps(raw, duplexes, positions)
+    _fill_costs(raw, duplexes, names)
+    data = {"name": tidy_name(raw.name) or "lab"} | own
     data |= {"coordinates": positions.kind, "nodes": nodes}
-    data["links"] = [_link(sketch, duplex, names, id_field) for duplex in duplexes]
+    data["links"] = [_link(raw, duplex, names, id_field) for duplex in duplexes]
     try:
         topology = Topology.model_validate(data)
     except ValidationError as error:
@@ -67,9 +67,9 @@ def assemble(sketch: Sketch) -> tuple[Topology, dict[str, str]]:
         where: Where = ""
         if place[:1] == ("links",) and len(place) > 1:
             where, place = duplexes[int(place[1])].edge.where, place[2:]
-        raise sketch.error(where, f"{format_place(place)}: {problem}".lstrip(": ")) from None
-    assumptions = _about_gaps(sketch, topology, origins) + sketch.assumptions
-    note_provenance(topology, sketch.format, assumptions)
+        raise raw.error(where, f"{format_place(place)}: {problem}".lstrip(": ")) from None
+    assumptions = _about_gaps(raw, topology, origins) + raw.assumptions
+    note_provenance(topology, raw.format, assumptions)
     return topology, names
 
 
@@ -80,30 +80,28 @@ def default_assumption(role: str, value: int, link_ids: list[str]) -> Assumption
     return Assumption(f"default-{role}", message, short, f"--default-{role}", tuple(link_ids))
 
 
-def _check_ends(sketch: Sketch) -> None:
-    if not sketch.sites:
-        raise sketch.error("", f"the file has no nodes and no links, {CUT_SHORT}")
-    for edge in sketch.edges:
+def _check_ends(raw: RawGraph) -> None:
+    if not raw.nodes:
+        raise raw.error("", f"the file has no nodes and no links, {CUT_SHORT}")
+    for edge in raw.edges:
         for key in edge[:2]:
-            if key not in sketch.sites:
-                raise sketch.error(
-                    edge.where, f"this link's end {brief(key)} is not among the nodes"
-                )
+            if key not in raw.nodes:
+                raise raw.error(edge.where, f"this link's end {brief(key)} is not among the nodes")
 
 
-def _id_field(sketch: Sketch) -> str:
-    if not (wanted := sketch.options.field.get("id")):
-        return sketch.fields.get("id", "")
+def _id_field(raw: RawGraph) -> str:
+    if not (wanted := raw.options.field.get("id")):
+        return raw.fields.get("id", "")
     if wanted == NO_FIELD:
         return ""
-    known = spellings(edge.attributes for edge in sketch.edges)
+    known = spellings(edge.attributes for edge in raw.edges)
     if not (names := known.get(key_of(wanted))):
         hint = suggestion(wanted, (names[0] for names in known.values()))
-        raise sketch.error("", f"--field: its links have no {wanted!r}{hint}")
+        raise raw.error("", f"--field: its links have no {wanted!r}{hint}")
     return wanted if wanted in names else names[0]
 
 
-def _own_keys(sketch: Sketch, attributes: Attributes, where: Where) -> Json:
+def _own_keys(raw: RawGraph, attributes: Attributes, where: Where) -> Json:
     if OWN_ATTRIBUTE not in attributes:
         return {}
     try:
@@ -111,17 +109,17 @@ def _own_keys(sketch: Sketch, attributes: Attributes, where: Where) -> Json:
     except (ValueError, RecursionError):
         keys = None
     if not isinstance(keys, dict):
-        raise sketch.error(where, f"{OWN_ATTRIBUTE}: expected keys with values, in JSON")
+        raise raw.error(where, f"{OWN_ATTRIBUTE}: expected keys with values, in JSON")
     return keys
 
 
-def _fill_gaps(sketch: Sketch, links: list[Duplex], positions: Positions) -> dict[str, list[int]]:
+def _fill_gaps(raw: RawGraph, links: list[Duplex], positions: Positions) -> dict[str, list[int]]:
     """Gives every link a bandwidth and a delay. Returns which links got one from where."""
-    options, usual = sketch.options, LinkProperties.model_validate({})
+    options, usual = raw.options, LinkProperties.model_validate({})
     origins: dict[str, list[int]] = {k: [] for k in ("bandwidth", "length", "position", "delay")}
     if has_false_lengths := positions.has_false_lengths():
         message = "the lengths are ignored: they were measured as if the coordinates were degrees"
-        sketch.assume("lengths", message, "lengths ignored", "--coordinates planar")
+        raw.assume("lengths", message, "lengths ignored", "--coordinates planar")
     for index, (edge, values) in enumerate(links):
         km = values.pop("distance", None)
         if "bandwidth" not in values:
@@ -141,20 +139,20 @@ def _fill_gaps(sketch: Sketch, links: list[Duplex], positions: Positions) -> dic
     return origins
 
 
-def _fill_costs(sketch: Sketch, links: list[Duplex], names: dict[str, str]) -> None:
+def _fill_costs(raw: RawGraph, links: list[Duplex], names: dict[str, str]) -> None:
     """Where no link has a cost, hops count. Where only some lack one, any value is a guess."""
     lacking = [link for link in links if "cost" not in link.values]
-    cost = 1 if sketch.options.default_cost is None else sketch.options.default_cost
+    cost = 1 if raw.options.default_cost is None else raw.options.default_cost
     for link in lacking:
         link.values["cost"] = cost
     if 0 < len(lacking) < len(links):
         count = plural(len(lacking), "link")
         items = ("-".join(names[key] for key in link.edge[:2]) for link in lacking)
         message, short = f"cost {cost:g} for {count} with none given", f"cost {cost:g} on {count}"
-        sketch.assume("default-cost", message, short, "--default-cost", items)
+        raw.assume("default-cost", message, short, "--default-cost", items)
 
 
-def _link(sketch: Sketch, duplex: Duplex, names: dict[str, str], id_field: str) -> Json:
+def _link(raw: RawGraph, duplex: Duplex, names: dict[str, str], id_field: str) -> Json:
     edge, values = duplex
     link: Json = {"endpoints": [names[edge.source], names[edge.target]]}
     for role, value in values.items():
@@ -163,16 +161,16 @@ def _link(sketch: Sketch, duplex: Duplex, names: dict[str, str], id_field: str) 
         elif role in _CEILINGS and value > _CEILINGS[role]:
             shown, limit = (_FORMATS[role](round(n)) for n in (value, _CEILINGS[role]))
             problem = f"a {role} of {shown} is above the limit of {limit}; is its unit right?"
-            raise sketch.error(edge.where, problem)
+            raise raw.error(edge.where, problem)
         else:
             link[role] = round(value) if role in _CEILINGS else value
     if link_id := edge.attributes.get(id_field):
         link["id"] = link_id
-    return link | _own_keys(sketch, edge.attributes, edge.where)
+    return link | _own_keys(raw, edge.attributes, edge.where)
 
 
 def _about_gaps(
-    sketch: Sketch, topology: Topology, origins: dict[str, list[int]]
+    raw: RawGraph, topology: Topology, origins: dict[str, list[int]]
 ) -> list[Assumption]:
     assumptions = []
     for origin, indexes in origins.items():
@@ -184,7 +182,7 @@ def _about_gaps(
             assumptions.append(default_assumption(origin, value, ids))
             continue
         basis = "the length given" if origin == "length" else "the great-circle distance"
-        count, pace = plural(len(ids), "link"), sketch.options.delay_per_km
+        count, pace = plural(len(ids), "link"), raw.options.delay_per_km
         message = f"delay from {basis} for {count}, at {pace}us a km"
         flag = "--delay-per-km, --delay-from default"
         short = "delay from length" if origin == "length" else "delay from distance"

@@ -12,7 +12,7 @@ _STATS = re.compile(rb'"stats":\s*\{\s*"nodes":\s*([0-9]+),\s*"links":\s*([0-9]+
 
 
 def known_topologies(word: str = "") -> list[dict[str, Any]]:
-    """Those with the word in their name or their source, in any case."""
+    """Lists the topologies whose name contains the word, or whose source it is, in any case."""
     found = []
     for source, files in (("bundled", bundled_topologies()), ("topohub", topohub_files())):
         for name, path in files.items():

@@ -16,18 +16,18 @@ _PROBLEMS = {
     "field limit": "a cell is too long, or its quote is never closed",
     "": "a quote is never closed; the file may be cut short",
 }
-"""By a part of the csv module's own message."""
+"""Our own messages are keyed by a part of the csv module's message."""
 
 
 class Record(NamedTuple):
     line: int
-    """On which it starts."""
+    """The number of the line on which the record starts."""
     cells: list[str]
     is_comment: bool
 
 
 def records(text: str, delimiter: str, path: Path) -> Iterator[Record]:
-    """Each row that holds something."""
+    """Yields the rows that are not empty."""
     lines: list[str] = []
 
     def feed() -> Iterator[str]:

@@ -45,24 +45,24 @@ class Decoded(NamedTuple):
 
 
 def names_a_file(name: str | Path) -> bool:
-    """A pipe counts. `Path.exists` would raise an error for a name that is too long."""
+    """Says whether a file or pipe has this name. `Path.exists` raises if the name is too long."""
     return os.path.exists(name) and not os.path.isdir(name)  # noqa: PTH110, PTH112
 
 
 def read_file(
     path: Path, encoding: str | None = None, *, max_bytes: int = MAX_FILE_BYTES
 ) -> Decoded:
-    """For commands that have `--encoding`, and that show the user `guess`."""
+    """Reads a file as text, for commands that have `--encoding` and show the user `guess`."""
     return decode(read_bytes(path, max_bytes), path, encoding)
 
 
 def read_text(path: Path) -> str:
-    """For files in which nothing may be guessed, such as configs and tokens."""
+    """Reads a file whose encoding must not be guessed, such as a config or a token."""
     return decode(read_bytes(path), path, may_guess=False).text
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
-    """In pieces, because a pipe tells no size, and one read would allocate the whole limit."""
+    """Reads a file in pieces, as a pipe has no size and one read would allocate the whole limit."""
     data = bytearray()
     try:
         with path.open("rb") as file:
@@ -80,7 +80,7 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
 def decode(
     data: bytes, path: Path, encoding: str | None = None, *, may_guess: bool = True
 ) -> Decoded:
-    """The path is only what errors call the data. A byte-order mark outranks `encoding`."""
+    """Decodes bytes. `path` is only for errors, and a byte-order mark outranks `encoding`."""
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{path}: this is {kind}")
@@ -107,20 +107,20 @@ def check_encoding(name: str) -> str:
 
 
 def whole_characters(text: str) -> str:
-    """Escapes from JSON and Java spell one emoji as two halves."""
+    """Joins surrogate pairs, which is how escapes from JSON and Java spell an emoji."""
     if text.isascii():
         return text
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
 
 
 def _tidy(text: str) -> str:
-    """A line end that was converted twice has two returns, and DOS ends a file with Ctrl-Z."""
+    """Normalizes line ends, also those converted twice, and drops DOS's closing Ctrl-Z."""
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unfenced(text: str) -> str:
-    """Text that was copied from a README with its code fence. The lines keep their numbers."""
+    """Removes a Markdown code fence around the text. The lines keep their numbers."""
     opening = re.match(r"\s*```[\w-]* *(?=\n)", text)
     if not opening or not text.rstrip().endswith("\n```"):
         return text

@@ -72,12 +72,12 @@ class GivenDocument(Document):
 
 
 def parse_json(text: str) -> Any:
-    """With numbers as text, and no key twice. Raises `ValueError` or `RecursionError`."""
+    """Parses JSON with numbers as text and no key twice, or raises ValueError or RecursionError."""
     return json.loads(text, parse_int=str, parse_float=str, object_pairs_hook=_without_repeats)
 
 
 def _is_cut_short(error: json.JSONDecodeError) -> bool:
-    """Then it is no YAML either, which the YAML reader would take long to find out."""
+    """Says whether JSON is truncated, which spares a slow and futile attempt to read it as YAML."""
     rest = error.doc[error.pos :].strip()
     is_last_token = error.msg.startswith("Unterminated") or not {*rest} & {*"}]\n"}
     return error.doc.lstrip().startswith("{") and error.msg != "Extra data" and is_last_token

@@ -1,4 +1,4 @@
-"""Apart from the options themselves, so that a command can name a flag without pydantic."""
+"""Spells an option as a flag. It is not in `options`, so that commands need not load pydantic."""
 
 
 def flag_of(option: str) -> str:

@@ -16,7 +16,7 @@ _UNIT_AT_END = re.compile(
 
 
 def key_of(heading: str) -> str:
-    """What is left to compare: `Max. Delay` and `max_delay` both give `maxdelay`."""
+    """Returns a heading's key for comparing: `Max. Delay` and `max_delay` both give `maxdelay`."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).casefold()))
 
 

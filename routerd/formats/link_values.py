@@ -1,4 +1,4 @@
-"""Finds which attributes of a sketch's edges hold which quantity, and in which unit."""
+"""Finds which attributes of a raw graph's edges hold which quantity, and in which unit."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from routerd.formats.headings import key_of, split_unit
 from routerd.formats.numbers import decimal_marks, plain_number
 from routerd.formats.options import LINK_ROLES, NO_FIELD, OWN_METRIC, unit_option
 from routerd.formats.quantities import is_blank, speed_in, split_quantity, unit_scale
-from routerd.formats.sketch import Edge, Sketch, spellings
+from routerd.formats.raw_graph import Edge, RawGraph, spellings
 from routerd.model.errors import InputError, brief, suggestion
 from routerd.model.units import plural
 
@@ -28,24 +28,24 @@ ALIASES = {
     "jitter": ("jitter",),
     "loss": ("loss", "packetloss", "lossrate"),
 }
-"""By preference, where a link has several."""
+"""The attribute names for each quantity stand in order of preference."""
 
 _IMPLIED_UNITS = {"linkspeedraw": "bit/s", "km": "km"}
 _USUAL_UNITS = {"delay": "ms", "jitter": "ms", "distance": "km"}
 _SPEED_LABELS = ("linklabel", "linktype", "linknote", "label")
 
 Values = dict[str, float]
-"""By role, in bit/s, microseconds and kilometres."""
+"""A link's values are keyed by role, and are in bit/s, microseconds and kilometres."""
 
 
-def link_values(sketch: Sketch) -> list[Values]:
-    return _Reader(sketch).read()
+def link_values(raw: RawGraph) -> list[Values]:
+    return _Reader(raw).read()
 
 
 class _Reader:
-    def __init__(self, sketch: Sketch) -> None:
-        self._sketch = sketch
-        self._known = spellings(edge.attributes for edge in sketch.edges)
+    def __init__(self, raw: RawGraph) -> None:
+        self._raw = raw
+        self._known = spellings(edge.attributes for edge in raw.edges)
         self._stems: dict[str, list[str]] = {}
         for names in self._known.values():
             for name in names:
@@ -53,17 +53,17 @@ class _Reader:
                     self._stems.setdefault(key, []).append(name)
         asked = {
             role: name
-            for role, name in sketch.options.field.items()
+            for role, name in raw.options.field.items()
             if role in LINK_ROLES or role.startswith(OWN_METRIC)
         }
         self._claimed = {name for wanted in asked.values() for name in self._named(wanted)}
-        self._chosen = {r: n for r, n in sketch.fields.items() if n not in self._claimed} | asked
-        self._values: list[Values] = [{} for _ in sketch.edges]
+        self._chosen = {r: n for r, n in raw.fields.items() if n not in self._claimed} | asked
+        self._values: list[Values] = [{} for _ in raw.edges]
 
     def read(self) -> list[Values]:
         own = [role for role in self._chosen if role.startswith(OWN_METRIC)]
         for role in (*LINK_ROLES, *own):
-            if role != "delay" or self._sketch.options.delay_from == "file":
+            if role != "delay" or self._raw.options.delay_from == "file":
                 for name in self._fields(role):
                     self._read_field(role, name)
         if "bandwidth" not in self._chosen:
@@ -75,7 +75,7 @@ class _Reader:
             return []
         if not (names := self._stems.get(key_of(wanted))):
             hint = suggestion(wanted, (names[0] for names in self._known.values()))
-            raise self._sketch.error("", f"--field: its links have no {wanted!r}{hint}")
+            raise self._raw.error("", f"--field: its links have no {wanted!r}{hint}")
         return [wanted] if wanted in names else names
 
     def _fields(self, role: str) -> list[str]:
@@ -88,14 +88,14 @@ class _Reader:
 
     def _open(self, role: str, name: str) -> Iterator[tuple[Edge, Values, str]]:
         """The edges that still lack this value, and have something under this name."""
-        for edge, values in zip(self._sketch.edges, self._values, strict=True):
+        for edge, values in zip(self._raw.edges, self._values, strict=True):
             if role not in values and not is_blank(text := edge.attributes.get(name, "").strip()):
                 yield edge, values, text
 
     def _read_field(self, role: str, name: str) -> None:
         found = list(self._open(role, name))
         marks = decimal_marks(text for _, _, text in found)
-        mark = self._sketch.options.decimal or (min(marks) if len(marks) == 1 else None)
+        mark = self._raw.options.decimal or (min(marks) if len(marks) == 1 else None)
         stated = self._stated_unit(role, name)
         beside = [n for end in ("unit", "units") for n in self._known.get(key_of(name) + end, ())]
         bare = []
@@ -106,7 +106,7 @@ class _Reader:
                 unit = next((edge.attributes[n] for n in beside if n in edge.attributes), stated)
                 number, scale = _quantity(role, text, unit)
             except InputError as error:
-                raise self._sketch.error(edge.where, f"{name}: {error}") from None
+                raise self._raw.error(edge.where, f"{name}: {error}") from None
             # No link has a capacity of 0: that is how files say that they do not know it.
             if number or role != "bandwidth":
                 values[role] = number * (scale or 1)
@@ -115,17 +115,17 @@ class _Reader:
             self._assume_unit(role, name, bare)
         if bare and key_of(name) == "weight" and role not in self._chosen and not stated:
             flag = f"--field distance={name}, or delay=, or bandwidth="
-            self._sketch.assume("field", f"{name} is taken for the cost", f"{name} as cost", flag)
+            self._raw.assume("field", f"{name} is taken for the cost", f"{name} as cost", flag)
 
     def _stated_unit(self, role: str, name: str) -> str | None:
-        sketch, key = self._sketch, key_of(name)
-        for_all = (v for k, v in sketch.attributes.items() if key_of(k).rstrip("s") == f"{key}unit")
+        raw, key = self._raw, key_of(name)
+        for_all = (v for k, v in raw.attributes.items() if key_of(k).rstrip("s") == f"{key}unit")
         return (
-            sketch.options.unit(role)
+            raw.options.unit(role)
             or split_unit(name)[1]
             or next(for_all, None)
             or _IMPLIED_UNITS.get(key)
-            or sketch.units.get(role)
+            or raw.units.get(role)
         )
 
     def _assume_unit(self, role: str, name: str, bare: list[Values]) -> None:
@@ -142,7 +142,7 @@ class _Reader:
             example = next(number for number in numbers if number)
             message = f"{name} has no unit, so {example:.10g} is read as {example:.10g} {unit}"
             flag = flag_of(unit_option(role))
-            self._sketch.assume("unit", message, f"{name} in {unit}", flag)
+            self._raw.assume("unit", message, f"{name} in {unit}", flag)
 
     def _read_labels(self) -> None:
         read: dict[str, None] = {}
@@ -156,11 +156,11 @@ class _Reader:
         if count:
             message = f"the capacity of {plural(count, 'link')} is read from a label"
             short = f"{plural(count, 'speed')} from labels"
-            self._sketch.assume("speed-label", message, short, "--field bandwidth=NAME", read)
+            self._raw.assume("speed-label", message, short, "--field bandwidth=NAME", read)
 
 
 def _role_of_weight(name: str) -> str:
-    """`Weight (km)` says what it is."""
+    """Tells from its unit which quantity a heading such as `Weight (km)` holds."""
     for role in ("distance", "delay", "bandwidth"):
         with suppress(InputError):
             unit_scale(role, split_unit(name)[1] or "")

@@ -12,9 +12,9 @@ from routerd.formats.decoding import Decoded, decode, names_a_file, read_bytes
 from routerd.formats.documents import GivenDocument
 from routerd.formats.native import read_native
 from routerd.formats.options import ReadOptions
+from routerd.formats.raw_graph import Demand, RawGraph
 from routerd.formats.readers.node_link import read_graph
 from routerd.formats.recognition import read_into
-from routerd.formats.sketch import Demand, Sketch
 from routerd.formats.topohub_graphs import find_topohub, is_topohub_name
 from routerd.model.errors import InputError, brief, suggestion
 from routerd.model.provenance import Assumption
@@ -35,7 +35,7 @@ class Workload(NamedTuple):
     topology: Topology
     demands: list[Demand]
     assumptions: list[Assumption]
-    """About the demands. The topology has its own."""
+    """These concern the demands. The topology has assumptions of its own."""
 
 
 def load_topology(source: Source | Topology, /, **options: Any) -> Topology:
@@ -56,21 +56,21 @@ def load_demands(source: str | os.PathLike[str], /, **options: Any) -> Workload:
 
     A demand of 0, or from a router to itself, asks for nothing and is left out.
     """
-    topology, sketch, names = _load(source, ReadOptions.of(options))
-    if not sketch.demands:
-        raise sketch.error("", "it has no demands; SNDlib's native and XML files do")
+    topology, raw, names = _load(source, ReadOptions.of(options))
+    if not raw.demands:
+        raise raw.error("", "it has no demands; SNDlib's native and XML files do")
     named = [
-        d._replace(source=names[d.source], destination=names[d.destination]) for d in sketch.demands
+        d._replace(source=names[d.source], destination=names[d.destination]) for d in raw.demands
     ]
     demands = [d for d in named if d.bandwidth and _joins_two_routers(d, topology)]
-    sketch.assumptions = []
-    if not (sketch.options.bandwidth_unit or "bandwidth" in sketch.units):
+    raw.assumptions = []
+    if not (raw.options.bandwidth_unit or "bandwidth" in raw.units):
         message = "the demands have no unit, so they are read in Mbit/s"
-        sketch.assume("unit", message, "demands in Mbit/s", "--bandwidth-unit")
+        raw.assume("unit", message, "demands in Mbit/s", "--bandwidth-unit")
     if dropped := len(named) - len(demands):
         count = f"{plural(dropped, 'demand')} left out"
-        sketch.assume("left-out", f"{count}, being 0 or not between two routers", count, None)
-    return Workload(topology, demands, sketch.assumptions)
+        raw.assume("left-out", f"{count}, being 0 or not between two routers", count, None)
+    return Workload(topology, demands, raw.assumptions)
 
 
 def _joins_two_routers(demand: Demand, topology: Topology) -> bool:
@@ -79,13 +79,13 @@ def _joins_two_routers(demand: Demand, topology: Topology) -> bool:
 
 
 def parse_topology(text: str, path: Path, **options: Any) -> Topology:
-    """As if the text were in a file of that name."""
-    sketch = Sketch(str(path), _stem(path), ReadOptions.of(options))
-    return _read(sketch, Decoded(text), path)[0]
+    """Reads a topology from text, as if the text were in the file `path`."""
+    raw = RawGraph(str(path), _stem(path), ReadOptions.of(options))
+    return _read(raw, Decoded(text), path)[0]
 
 
 def bundled_topologies() -> dict[str, Path]:
-    """They are inside the package when it is installed, and beside it in a checkout."""
+    """Finds the bundled files: inside the package when installed, and beside it in a checkout."""
     package = Path(__file__).parent.parent
     folder = package / "topologies"
     files = (folder if folder.is_dir() else package.parent / "topologies").glob("*.yaml")
@@ -105,26 +105,26 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def _load(source: Source, options: ReadOptions) -> tuple[Topology, Sketch, dict[str, str]]:
+def _load(source: Source, options: ReadOptions) -> tuple[Topology, RawGraph, dict[str, str]]:
     if isinstance(source, str | os.PathLike):
         path, name = _find(os.fspath(source))
-        sketch = Sketch(str(path), name, options)
+        raw = RawGraph(str(path), name, options)
         if is_topohub_name(os.fspath(source)) and path != Path(source):
-            sketch.units["distance"] = "km"
-        topology, names = _read(sketch, decode(read_bytes(path), path, options.encoding), path)
+            raw.units["distance"] = "km"
+        topology, names = _read(raw, decode(read_bytes(path), path, options.encoding), path)
     elif isinstance(source, Mapping):
-        sketch = Sketch("the dict", "lab", options)
+        raw = RawGraph("the dict", "lab", options)
         topology, names = read_native(GivenDocument(source), options), {}
     elif hasattr(source, "is_directed"):
         name = str(getattr(source, "name", "") or "graph")
-        sketch = Sketch("the graph", name, options, "networkx")
-        read_graph(sketch, source)
-        topology, names = assemble(sketch)
+        raw = RawGraph("the graph", name, options, "networkx")
+        read_graph(raw, source)
+        topology, names = assemble(raw)
     else:
         raise InputError(
             f"expected a file, a name, a dict or a networkx graph, not {brief(source)}"
         )
-    return _largest_part(topology) if options.largest_part else topology, sketch, names
+    return _largest_part(topology) if options.largest_part else topology, raw, names
 
 
 def _find(name: str) -> tuple[Path, str]:
@@ -143,16 +143,16 @@ def _stem(path: Path) -> str:
     return path.stem.removesuffix(".clab")
 
 
-def _read(sketch: Sketch, decoded: Decoded, path: Path) -> tuple[Topology, dict[str, str]]:
+def _read(raw: RawGraph, decoded: Decoded, path: Path) -> tuple[Topology, dict[str, str]]:
     if decoded.guess:
-        sketch.assume("encoding", decoded.guess, "Windows-1252 text", "--encoding")
-    if not (document := read_into(sketch, decoded.text, path)):
-        return assemble(sketch)
+        raw.assume("encoding", decoded.guess, "Windows-1252 text", "--encoding")
+    if not (document := read_into(raw, decoded.text, path)):
+        return assemble(raw)
     if decoded.guess:
         line = next(n for n, row in enumerate(decoded.text.split("\n"), 1) if not row.isascii())
         problem = "this is not UTF-8 text; save the file as UTF-8, or give --encoding windows-1252"
-        raise sketch.error(line, problem)
-    return read_native(document, sketch.options), {}
+        raise raw.error(line, problem)
+    return read_native(document, raw.options), {}
 
 
 def _largest_part(topology: Topology) -> Topology:

@@ -1,4 +1,4 @@
-"""Gives each node of a sketch a name that is its own, and that a user can type."""
+"""Gives each node of a raw graph a name that is its own, and that a user can type."""
 
 import unicodedata
 from collections import Counter
@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 
 from routerd.formats.headings import key_of
 from routerd.formats.options import NO_FIELD
-from routerd.formats.sketch import Sketch, spellings, tidy_name
+from routerd.formats.raw_graph import RawGraph, spellings, tidy_name
 from routerd.model.errors import InputError, suggestion
 from routerd.model.fields import MAX_NAME_LENGTH, UnusedNames
 from routerd.model.units import plural
@@ -14,29 +14,29 @@ from routerd.model.units import plural
 _LABELS = ("label", "name", "hostname", "labelgraphicstext")
 
 
-def labels_of(sketch: Sketch) -> dict[str, str | None]:
-    """None for a node without a label. Where the file has no labels at all, its ids serve."""
-    known = spellings(site.attributes for site in sketch.sites.values())
-    wanted = sketch.options.field.get("name") or sketch.fields.get("name")
+def labels_of(raw: RawGraph) -> dict[str, str | None]:
+    """Returns each node's label or None. Where the file has no labels at all, its ids serve."""
+    known = spellings(node.attributes for node in raw.nodes.values())
+    wanted = raw.options.field.get("name") or raw.fields.get("name")
     if wanted in ("id", NO_FIELD):
-        return {key: key for key in sketch.sites}
+        return {key: key for key in raw.nodes}
     if wanted and key_of(wanted) not in known:
         hint = suggestion(wanted, ["id", *(names[0] for names in known.values())])
-        raise sketch.error("", f"--field: its nodes have no {wanted!r}{hint}")
+        raise raw.error("", f"--field: its nodes have no {wanted!r}{hint}")
     keys = [key_of(wanted)] if wanted else _LABELS
     fields = [name for key in keys for name in known.get(key, ())]
     return {
-        key: next((text for name in fields if (text := site.attributes.get(name))), None)
+        key: next((text for name in fields if (text := node.attributes.get(name))), None)
         if fields
         else key
-        for key, site in sketch.sites.items()
+        for key, node in raw.nodes.items()
     }
 
 
 def router_names(
-    sketch: Sketch, labels: dict[str, str | None], exact: dict[str, str]
+    raw: RawGraph, labels: dict[str, str | None], exact: dict[str, str]
 ) -> dict[str, str]:
-    """The first to bear a label keeps it, and a made name never takes a real one."""
+    """Names the routers uniquely. The first node with a label keeps it, and others get a suffix."""
     stems = {key: tidy_name(label or "") for key, label in labels.items()} | exact
     first = {stem: key for key, stem in reversed(stems.items()) if stem}
     unused = UnusedNames(set(first))
@@ -46,10 +46,10 @@ def router_names(
         else unused.take((stem or tidy_name(key) or "node")[: MAX_NAME_LENGTH - 10])
         for key, stem in stems.items()
     }
-    left = {old: new for old, new in sketch.options.rename.items() if old not in sketch.renamed}
+    left = {old: new for old, new in raw.options.rename.items() if old not in raw.renamed}
     asked = renames(set(names.values()), left)
-    if sketch.declared_by_links:
-        _report_look_alikes(sketch, names.values())
+    if raw.declared_by_links:
+        _report_look_alikes(raw, names.values())
     changed = [
         f"{name} (node {key}, {_why(labels[key], stems[key], name)})"
         for key, name in names.items()
@@ -57,12 +57,12 @@ def router_names(
     ]
     if changed:
         count = f"{plural(len(changed), 'router')} renamed"
-        sketch.assume("renamed", count, count, "--rename OLD=NEW, --field name=id", changed)
+        raw.assume("renamed", count, count, "--rename OLD=NEW, --field name=id", changed)
     return {key: asked.get(name, name) for key, name in names.items()}
 
 
 def renames(names: Collection[str], asked: dict[str, str]) -> dict[str, str]:
-    """What the user asked for, once it is known to make sense."""
+    """Checks that `--rename` names existing routers and makes no two alike, and returns it."""
     for old in asked:
         if old not in names:
             raise InputError(f"--rename: there is no router {old!r}{suggestion(old, names)}")
@@ -72,8 +72,8 @@ def renames(names: Collection[str], asked: dict[str, str]) -> dict[str, str]:
     return asked
 
 
-def _report_look_alikes(sketch: Sketch, names: Iterable[str]) -> None:
-    """With no list of nodes to hold it against, a slip of the hand makes a router."""
+def _report_look_alikes(raw: RawGraph, names: Iterable[str]) -> None:
+    """Warns of names that look alike: with no list of nodes, a typing error makes a new router."""
     groups: dict[str, list[str]] = {}
     for name in names:
         groups.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), []).append(
@@ -82,7 +82,7 @@ def _report_look_alikes(sketch: Sketch, names: Iterable[str]) -> None:
     if alike := [" and ".join(group) for group in groups.values() if len(group) > 1]:
         message = "names that look alike are taken for different routers"
         short = f"{alike[0]} as different routers"
-        sketch.assume("look-alike", message, short, "--rename ONE=OTHER", alike)
+        raw.assume("look-alike", message, short, "--rename ONE=OTHER", alike)
 
 
 def _why(label: str | None, stem: str, name: str) -> str:

@@ -7,7 +7,7 @@ from routerd.formats.documents import Document
 from routerd.formats.flags import flag_of
 from routerd.formats.naming import renames
 from routerd.formats.options import ReadOptions
-from routerd.formats.sketch import MAX_ELEMENTS, tidy_name
+from routerd.formats.raw_graph import MAX_ELEMENTS, tidy_name
 from routerd.model.errors import InputError
 from routerd.model.fields import MisplacedError
 from routerd.model.plain import Json

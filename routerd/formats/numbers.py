@@ -35,7 +35,7 @@ def decimal_marks(cells: Iterable[str]) -> set[Mark]:
 def plain_number(cell: str, mark: Mark | None) -> str:
     """The cell with its leading number as Python spells it: `1.250,5 km` gives `1250.5 km`.
 
-    `mark` settles a number that reads both ways. Text that is no number comes back as it is.
+    `mark` decides a number that reads both ways. Text that is no number comes back as it is.
     """
     match = _LEADING.fullmatch(unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
     if not match or not (readings := _readings(match[2])):

@@ -55,7 +55,7 @@ def _unit_of(role: str) -> Callable[[str], str]:
 
 
 def _as_map(pairs: Any) -> Any:
-    """The command line gives a list of `KEY=VALUE`."""
+    """Turns the command line's list of `KEY=VALUE` into a dict."""
     if not isinstance(pairs, list | tuple):
         return pairs
     mapping = {}

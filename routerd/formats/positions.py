@@ -5,7 +5,7 @@ import re
 from collections import Counter
 
 from routerd.formats.quantities import split_quantity
-from routerd.formats.sketch import Attributes, Sketch, spellings
+from routerd.formats.raw_graph import Attributes, RawGraph, spellings
 from routerd.model.topology import Coordinates, Position, is_on_earth
 from routerd.model.units import plural
 
@@ -36,16 +36,16 @@ def great_circle_km(a: Position, b: Position) -> float:
 class Positions:
     """`lengths` are those that the file gives its links, which may show how it meant them."""
 
-    def __init__(self, sketch: Sketch, names: dict[str, str], lengths: Lengths) -> None:
-        self._sketch, self._lengths = sketch, lengths
+    def __init__(self, raw: RawGraph, names: dict[str, str], lengths: Lengths) -> None:
+        self._raw, self._lengths = raw, lengths
         self.of, named = self._find()
-        if not sketch.coordinates and len(self.of) > 1 and len(set(self.of.values())) == 1:
+        if not raw.coordinates and len(self.of) > 1 and len(set(self.of.values())) == 1:
             message = "all nodes are at one point, so none has a position"
-            sketch.assume("coordinates", message, "no positions", "--coordinates")
-            self.of = {} if not sketch.options.coordinates else self.of
-        stated = sketch.coordinates or named
-        self.kind: Coordinates = sketch.options.coordinates or self._likely_kind(stated)
-        if self.of and not sketch.options.coordinates:
+            raw.assume("coordinates", message, "no positions", "--coordinates")
+            self.of = {} if not raw.options.coordinates else self.of
+        stated = raw.coordinates or named
+        self.kind: Coordinates = raw.options.coordinates or self._likely_kind(stated)
+        if self.of and not raw.options.coordinates:
             self._report(stated)
         if self.kind == "geographic":
             self._drop_impossible(names)
@@ -55,19 +55,19 @@ class Positions:
         return great_circle_km(self.of[a], self.of[b]) if is_known else None
 
     def has_false_lengths(self) -> bool:
-        """Some collections measured their pixels as if they were degrees."""
-        is_found_planar = self.kind == "planar" and not self._sketch.options.coordinates
+        """Says whether the file's lengths were computed from pixels as if those were degrees."""
+        is_found_planar = self.kind == "planar" and not self._raw.options.coordinates
         return is_found_planar and self._lengths_match(on_sphere=True)
 
     def _find(self) -> tuple[dict[str, Position], Coordinates | None]:
-        sites = self._sketch.sites
-        known = spellings(site.attributes for site in sites.values())
+        nodes = self._raw.nodes
+        known = spellings(node.attributes for node in nodes.values())
         for x_keys, y_keys, kind in _SOURCES:
             xs, ys = ([n for k in keys for n in known.get(k, ())] for keys in (x_keys, y_keys))
             found = {
                 key: position
-                for key, site in sites.items()
-                if xs and (position := _position(site.attributes, xs, ys))
+                for key, node in nodes.items()
+                if xs and (position := _position(node.attributes, xs, ys))
             }
             if found:
                 return found, kind
@@ -103,11 +103,11 @@ class Positions:
         else:
             message = "the coordinates are taken for longitude and latitude"
             short, flag = "coordinates in degrees", "--coordinates planar"
-        self._sketch.assume("coordinates", message, short, flag)
+        self._raw.assume("coordinates", message, short, flag)
 
     def _drop_impossible(self, names: dict[str, str]) -> None:
-        """Several nodes at 0, 0 are not in the Gulf of Guinea: their places are unknown."""
-        is_filler = Counter(self.of.values())[0, 0] > 1 and not self._sketch.coordinates
+        """Drops positions that are off the Earth, and 0, 0 if several nodes use it as a filler."""
+        is_filler = Counter(self.of.values())[0, 0] > 1 and not self._raw.coordinates
         wrong = [k for k, p in self.of.items() if not is_on_earth(p) or (is_filler and not any(p))]
         for key in wrong:
             del self.of[key]
@@ -116,7 +116,7 @@ class Positions:
             message = f"{count} dropped, being 0, 0 or no longitude and latitude"
             items = (names[key] for key in wrong)
             flag = "--coordinates planar"
-            self._sketch.assume("positions", message, f"{count} dropped", flag, items)
+            self._raw.assume("positions", message, f"{count} dropped", flag, items)
 
 
 def _position(attributes: Attributes, xs: list[str], ys: list[str]) -> Position | None:
@@ -127,7 +127,7 @@ def _position(attributes: Attributes, xs: list[str], ys: list[str]) -> Position 
 
 
 def _degrees(text: str) -> float:
-    """`52.4`, `52,4` or `52.4° S`."""
+    """Parses degrees written as `52.4`, `52,4` or `52.4° S`."""
     number, rest = split_quantity(text.strip().replace(",", ".")) or (math.nan, "")
     sign = {"": 1, "N": 1, "E": 1, "S": -1, "W": -1}.get(rest.strip("\u00b0 ").upper(), math.nan)
     return number * sign if abs(number) < 1e15 else math.nan

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from routerd.formats.documents import Document
 from routerd.formats.options import FORMATS
+from routerd.formats.raw_graph import RawGraph
 from routerd.formats.readers import (
     containerlab,
     edge_lists,
@@ -15,7 +16,6 @@ from routerd.formats.readers import (
     rocketfuel,
     sndlib,
 )
-from routerd.formats.sketch import Sketch
 from routerd.formats.tables import NoHeaderError
 from routerd.formats.xml_tree import parse_xml
 
@@ -42,38 +42,38 @@ _FAMILIES = dict.fromkeys(("routerd", "node-link", "containerlab"), "document")
 _FAMILIES |= dict.fromkeys(("graphml", "sndlib-xml"), "xml")
 
 
-def read_into(sketch: Sketch, text: str, path: Path) -> Document | None:
-    """Fills in the sketch. A file in routerd's own format needs none, and is returned instead."""
-    asked = sketch.options.format
+def read_into(raw: RawGraph, text: str, path: Path) -> Document | None:
+    """Fills in the raw graph, or returns the document if the file is in routerd's own format."""
+    asked = raw.options.format
     # Editors let JSON have comments.
     if comments := re.match(r"(?:\s*+//.*+\n)++(?=\s*\{)", text):
         text = "\n" * comments[0].count("\n") + text[comments.end() :]
     if not (rows := _first_rows(text)):
-        raise sketch.error(1, "expected a topology, but the file holds nothing")
+        raise raw.error(1, "expected a topology, but the file holds nothing")
     family = _FAMILIES.get(asked, asked) if asked else _family(text, rows, path)
     if family == "document":
-        return _read_document(sketch, text, path)
+        return _read_document(raw, text, path)
     if family == "xml":
-        _read_xml(sketch, text)
+        _read_xml(raw, text)
         return None
-    sketch.format = family
+    raw.format = family
     try:
-        _TEXT_READERS[family](sketch, text)
+        _TEXT_READERS[family](raw, text)
     except NoHeaderError as error:
-        if asked or sketch.options.field or path.suffix.lower() in (".csv", ".tsv"):
+        if asked or raw.options.field or path.suffix.lower() in (".csv", ".tsv"):
             raise
         if _ANY_KEY.match(rows[0]):
-            return _read_document(sketch, text, path)
+            return _read_document(raw, text, path)
         if text.startswith("version https://git-lfs"):
-            raise sketch.error(1, "this is a Git LFS pointer; fetch the file itself") from None
-        as_table = str(error).partition(f"{sketch.origin}:")[2].partition(" ")[2]
+            raise raw.error(1, "this is a Git LFS pointer; fetch the file itself") from None
+        as_table = str(error).partition(f"{raw.origin}:")[2].partition(" ")[2]
         problem = f"expected a topology in one of these formats: {', '.join(FORMATS)}"
-        raise sketch.error(1, f"{problem}. If it is a table: {as_table}") from None
+        raise raw.error(1, f"{problem}. If it is a table: {as_table}") from None
     return None
 
 
 def _first_rows(text: str) -> list[str]:
-    """Without blank lines and comments, of which there may be any amount at the top."""
+    """Returns the first rows, skipping any number of blank lines and comments."""
     rows = []
     for match in re.finditer(r"^[^\S\n]*+([^#\s].*)", text, re.M):
         rows.append(match[1][:_HEAD].strip())
@@ -93,33 +93,33 @@ def _family(text: str, rows: list[str], path: Path) -> str:
     return "rocketfuel" if rocketfuel.is_rocketfuel(rows, path.name) else "csv"
 
 
-def _read_xml(sketch: Sketch, text: str) -> None:
+def _read_xml(raw: RawGraph, text: str) -> None:
     if re.match(r"\s*<(?:!doctype\s+)?html", text, re.I):
-        raise sketch.error(1, "this is a web page; download the raw file that it shows")
-    root = parse_xml(text, sketch.origin)
+        raise raw.error(1, "this is a web page; download the raw file that it shows")
+    root = parse_xml(text, raw.origin)
     found = {"graphml": "graphml", "network": "sndlib-xml"}.get(root.tag)
-    if not (chosen := sketch.options.format or found):
-        raise sketch.error(root.line, f"expected GraphML or SNDlib XML, not <{root.tag}>")
-    sketch.format = chosen
-    (graphml.read_graphml if chosen == "graphml" else sndlib.read_sndlib_xml)(sketch, root)
+    if not (chosen := raw.options.format or found):
+        raise raw.error(root.line, f"expected GraphML or SNDlib XML, not <{root.tag}>")
+    raw.format = chosen
+    (graphml.read_graphml if chosen == "graphml" else sndlib.read_sndlib_xml)(raw, root)
 
 
-def _read_document(sketch: Sketch, text: str, path: Path) -> Document | None:
+def _read_document(raw: RawGraph, text: str, path: Path) -> Document | None:
     if (template := re.search(r"\{\{-? *(?:range|if|\$)", text)) and "topology:" in text:
         line = text.count("\n", 0, template.start()) + 1
         if not text[: template.start()].rpartition("\n")[2].strip():
-            raise sketch.error(line, "this is a template; give the file that it renders to")
+            raise raw.error(line, "this is a template; give the file that it renders to")
     document = Document(path, text)
     data = document.data if isinstance(document.data, dict) else {}
     is_lab = "topology" in data and "links" not in data
     if is_lab and "steps" in data:
         raise document.error(("steps",), "this is a scenario; `routerd sim` or `play` runs it")
     found = "containerlab" if is_lab else "node-link" if node_link.is_node_link(data) else "routerd"
-    sketch.format = sketch.options.format or found
-    if sketch.format == "routerd":
+    raw.format = raw.options.format or found
+    if raw.format == "routerd":
         return document
-    if sketch.format == "containerlab":
-        containerlab.read_containerlab(sketch, document)
+    if raw.format == "containerlab":
+        containerlab.read_containerlab(raw, document)
     else:
-        node_link.read_node_link(sketch, document.data)
+        node_link.read_node_link(raw, document.data)
     return None

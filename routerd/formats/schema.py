@@ -89,7 +89,7 @@ def topology_schema() -> Json:
 
 
 def schema_text() -> str:
-    """Versions of pydantic differ in whether a bound is 0 or 0.0."""
+    """Returns the schema as the same text whether pydantic writes a bound as 0 or as 0.0."""
     schema = json.loads(json.dumps(topology_schema()), parse_float=_whole_if_it_is)
     return json.dumps(schema, indent=2) + "\n"
 

@@ -8,12 +8,12 @@ from itertools import combinations, product
 from random import Random
 from typing import NamedTuple
 
-from routerd.formats.sketch import MAX_ELEMENTS
+from routerd.formats.raw_graph import MAX_ELEMENTS
 from routerd.model.errors import InputError, brief
 from routerd.model.topology import Position
 
 MAX_WAXMAN_ROUTERS = 1000
-"""Every pair of routers is weighed."""
+"""Waxman networks are limited in size, because every pair of routers is weighed."""
 WAXMAN_SIDE_KM = 1000
 
 

@@ -16,7 +16,7 @@ def is_topohub_name(name: str) -> bool:
 
 
 def topohub_files() -> dict[str, Path]:
-    """By name, with numbers in their order. Empty if TopoHub is not installed."""
+    """Returns TopoHub's files by name in natural order, or nothing if it is not installed."""
     spec = find_spec("topohub")
     if not spec or not spec.origin:
         return {}
@@ -27,7 +27,7 @@ def topohub_files() -> dict[str, Path]:
 
 
 def find_topohub(name: str) -> tuple[Path, str]:
-    """Its file, and the name of its lab."""
+    """Returns a TopoHub topology's file, and the name of its lab."""
     if not (known := topohub_files()):
         raise InputError(f"{name} is a TopoHub name; to use it: {HOW_TO_INSTALL}")
     if name not in known:

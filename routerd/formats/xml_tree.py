@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from routerd.formats.sketch import CUT_SHORT
+from routerd.formats.raw_graph import CUT_SHORT
 from routerd.model.errors import InputError
 
 MAX_DEPTH = 64

@@ -18,7 +18,7 @@ MAX_DEPTH = 32
 VALUES_PER_CHARACTER = 20
 """How far aliases may expand a file. Honest use stays well below; a bomb passes it at once."""
 MAX_VALUES_FROM_ALIASES = 500_000
-"""And however long the file is, so that padding buys a bomb nothing."""
+"""Aliases may add no more values than this, however long the file is."""
 
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _CUT_SHORT = "the file ends in the middle of a value, so it may be cut short"
@@ -129,7 +129,7 @@ def _without_inner_tabs(text: str) -> str:
 
 
 def _ends_inside_brackets(text: str) -> bool:
-    """The usual look of a file that is cut short, seen without the seconds that parsing takes."""
+    """Spots a truncated file by its open brackets, without the seconds that parsing takes."""
     last = text.rstrip().rpartition("\n")[2]
     if not _OPEN_AT_END.fullmatch(last) or re.search(r"[|>][0-9+-]* *(?:#.*)?\n", text):
         return False

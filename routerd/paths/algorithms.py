@@ -11,7 +11,7 @@ from routerd.paths.graph import Graph, Limits, Route
 
 @dataclass(frozen=True)
 class Tuning:
-    """Each solver reads only what concerns it."""
+    """The solvers' parameters. Each solver reads only those that concern it."""
 
     k: int = 2
     attempts: int = 2
@@ -38,7 +38,7 @@ ALGORITHMS = tuple(_SOLVERS)
 
 
 def canonical_name(algorithm: str) -> str:
-    """Takes the papers' spellings too, such as R_MCP and ER_MCP_D."""
+    """Returns an algorithm's name in `ALGORITHMS`, also from a paper's spelling such as R_MCP."""
     letters = "".join(filter(str.isalnum, str(algorithm).lower()))
     for name in ALGORITHMS:
         if name.replace("-", "") == letters:

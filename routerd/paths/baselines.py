@@ -30,14 +30,14 @@ def jaffe_first(
 def jaffe_second(
     graph: Graph, source: Hashable, destination: Hashable, limits: Limits
 ) -> Route | None:
-    """The same with each metric divided by the square root of its limit."""
+    """Finds the shortest path by the sum of each metric over the square root of its limit."""
     graph.check(limits)
     factors = [isqrt(factor << 2 * _ROOT_BITS) for factor in lengths.reciprocals(limits)]
     return _shortest_if_feasible(graph, source, destination, limits, factors)
 
 
 def jsp(graph: Graph, source: Hashable, destination: Hashable, limits: Limits) -> Route | None:
-    """The same with each metric divided by its limit."""
+    """Finds the shortest path by the sum of each metric over its limit."""
     graph.check(limits)
     return _shortest_if_feasible(graph, source, destination, limits, lengths.reciprocals(limits))
 

@@ -22,7 +22,7 @@ class PathCache:
         check_count("capacity", capacity)
         self._lifetime, self._clock, self._capacity = lifetime, clock, capacity
         self._expiries: dict[tuple[Hashable, Hashable, _Ends], float] = {}
-        """In the order of storing, which is also that of expiry."""
+        """Routes stand in the order of storing, which is also the order of expiry."""
         self._by_pair: dict[tuple[Hashable, Hashable], list[_Ends]] = {}
         self.hits = self.misses = 0
 

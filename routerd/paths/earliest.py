@@ -19,7 +19,7 @@ class Wish(NamedTuple):
 
 
 def earliest_start(arcs: Sequence[Arc], metrics: Metrics, wish: Wish, window: Span) -> int | None:
-    """`window` holds the first and the last start allowed."""
+    """Returns the earliest feasible start, or None. `window` is the first and last one allowed."""
     span, starts = (window[0], window[1] + wish.duration), [(window[0], window[1] + 1)]
     usable: dict[int, list[tuple[Arc, list[Span]]]] = {}
     for arc in arcs:
@@ -34,7 +34,7 @@ def earliest_start(arcs: Sequence[Arc], metrics: Metrics, wish: Wish, window: Sp
 def _reached(
     usable: dict[int, list[tuple[Arc, list[Span]]]], metrics: Metrics, wish: Wish, times: list[Span]
 ) -> list[Span]:
-    """Those of `times` at which all the arcs of some path within the limits are usable."""
+    """Returns the parts of `times` in which some path within the limits has every arc usable."""
     labels: dict[int, list[tuple[Weights, list[Span]]]] = {wish.source: [(metrics.zero, times)]}
     queue = deque([(wish.source, metrics.zero, times)])
     while queue:

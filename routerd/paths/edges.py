@@ -14,7 +14,7 @@ HOPS = "hops"
 
 
 class Edge(NamedTuple):
-    """`key` is None in a graph that cannot have parallel edges."""
+    """An edge of the caller's graph. `key` is None unless it can have parallel edges."""
 
     tail: Hashable
     head: Hashable
@@ -37,7 +37,7 @@ class Edge(NamedTuple):
 
 
 class EdgeList(NamedTuple):
-    """A graph for those who have no networkx."""
+    """A graph as a plain list of edges, which is what `Network` compiles."""
 
     edges: Sequence[Edge]
     directed: bool
@@ -45,7 +45,7 @@ class EdgeList(NamedTuple):
 
 
 def read_edges(graph: Any) -> EdgeList:
-    """Uses only the methods of a networkx graph, so that nothing here imports it."""
+    """Lists a networkx graph's edges by its own methods, so that networkx is not imported."""
     if isinstance(graph, EdgeList):
         return graph
     if not hasattr(graph, "is_multigraph"):

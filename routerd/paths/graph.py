@@ -171,7 +171,7 @@ class Graph:
 
 
 def _dijkstra(incoming: _Incoming, destination: int, total: int) -> list[int]:
-    """A node that cannot reach the destination gets `total` + 1, which no cap allows."""
+    """Returns each node's distance, or `total` + 1 (above every cap) where there is no path."""
     least = [total + 1] * len(incoming)
     least[destination] = 0
     queue = [(0, destination)]

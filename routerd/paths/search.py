@@ -69,7 +69,7 @@ class Search:
         graph, length_of, bounds, kept = self._graph, self._length, self._bounds, self._kept
         outgoing, guards, ceiling = graph.outgoing, graph.packing.guards, self._ceiling
         destination, k, budget = self._destination, self._k, self._budget
-        # A path that beats all at its node in the last metric needs no other test. When the order
+        # A path that is best at its node in the last metric needs no other test. When the order
         # is by the first of two metrics, that is every path worth keeping.
         last_metric, lowest = graph.packing.mask, [0] * len(kept)
         pushed = extended = 0

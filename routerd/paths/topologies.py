@@ -30,7 +30,7 @@ class Measured:
         self._values = {link.id: _values(link) for link in topology.links}
 
     def split(self, limits: Mapping[str, float]) -> tuple[dict[str, Any], dict[str, Number]]:
-        """The ceilings on sums in the terms of `edge_list`, and the floors of minimal metrics."""
+        """Splits limits into ceilings on the sums of `edge_list`, and floors on minimal metrics."""
         ceilings: dict[str, Any] = {}
         floors: dict[str, Number] = {}
         for name, limit in limits.items():
@@ -43,7 +43,7 @@ class Measured:
         return ceilings, floors
 
     def edge_list(self, summed: Collection[str], minimal: Collection[str]) -> EdgeList:
-        """Every link must have each of these metrics. An edge's key is its link's id."""
+        """Returns the links as edges keyed by id. Each link must have all the metrics named."""
         known = [name for name, kind in self._kinds.items() if kind is not Kind.MINIMAL]
         for name in set(summed).difference(known):
             raise InputError(f"no metric {name!r} adds up along a path{suggestion(name, known)}")
@@ -80,7 +80,7 @@ def _values(link: Link) -> dict[str, Any]:
 
 
 def _loss_weight(loss: float) -> Fraction:
-    """Rounded down, as limits are rounded up, so that a path exactly at its limit meets it."""
+    """Returns a loss as an additive weight, rounded down so that a path at its limit meets it."""
     if loss == 1:
         return Fraction(_CERTAIN_LOSS)
     return Fraction(floor(_log_loss(loss) * _LOSS_STEPS), _LOSS_STEPS)

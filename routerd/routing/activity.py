@@ -1,4 +1,4 @@
-"""Counts and lists the changes to a router's tables, and says when they begin and have settled."""
+"""Counts and lists the changes to a router's tables, and says when the tables have converged."""
 
 from collections import deque
 from collections.abc import Callable

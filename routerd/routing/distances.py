@@ -21,7 +21,7 @@ from routerd.routing.neighbors import Adjacency
 
 
 class Outlook(NamedTuple):
-    """From one neighbour to one destination: each summed metric, then delay plus cost."""
+    """A neighbour's distances to one destination: each summed metric, then delay plus cost."""
 
     now: list[int] | None
     """The least that each is at present, or None if there is no way."""
@@ -76,7 +76,7 @@ class Distances:
         return list(self._columns)[1:]
 
     def least(self, destination: str) -> list[int] | None:
-        """From this router, as in `Outlook`."""
+        """Returns this router's least distances to the destination, in the order of `Outlook`."""
         column = self._columns.get(destination)
         if column is None:
             return None
@@ -93,13 +93,13 @@ class Distances:
         return bool(self._state.mask_planes[WAITING][self._columns.get(destination, 0)])
 
     def link_towards(self, destination: str) -> str | None:
-        """A way to a router however full the links are, for messages that carry no booking."""
+        """Returns the next link by fewest hops, full or not, for messages without a booking."""
         if not self.hops(destination):
             return None
         return self._links[self._state.planes[SUCCESSOR][self._columns[destination]]].id
 
     def outlooks(self, destination: str) -> list[Outlook]:
-        """One for each link, by its index."""
+        """Returns each neighbour's distances to the destination, by the index of its link."""
         if (column := self._columns.get(destination)) is None:
             return [Outlook(None, [0] * self._rows)] * len(self._links)
         if destination not in self._outlooks:

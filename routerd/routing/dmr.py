@@ -1,7 +1,7 @@
 """DMR's path sets, after Li and Garcia-Luna-Aceves. `vectors` picks the successors they rest on.
 
 A router extends every path of every successor by the link to it, and keeps the few that no other
-beats. Where no SSM runs beside it, each path also carries its free bandwidth over time.
+dominates. Where no SSM runs beside it, each path also carries its free bandwidth over time.
 """
 
 from collections.abc import Iterable, Sequence
@@ -29,7 +29,7 @@ class KeptPath(NamedTuple):
     link: int
 
     def has_free(self, bandwidth: int, start: int, end: int) -> bool:
-        """As far as is known here: a path that is not timed may have it."""
+        """Says whether the path has the bandwidth free. A path with no profile is assumed to."""
         return not self.free or not subtract(
             [(start, end)], profiles.at_least(self.free, bandwidth)
         )
@@ -50,7 +50,7 @@ def dominates(path: _Offer, other: _Offer) -> bool:
 
 
 def select(offers: list[_Offer], most: int) -> list[_Offer]:
-    """The shortest of those that no other dominates."""
+    """Returns the shortest of the paths that no other path dominates."""
     kept: list[_Offer] = []
     for path in sorted(offers):
         is_tie = bool(kept) and kept[-1][0] == path[0]
@@ -77,7 +77,7 @@ class Dmr:
         self.successors: dict[int, int] = {}
         """The paper's S for each destination's column, as a bit for each link."""
         self._untold: dict[int, int] = {}
-        """Likewise, the neighbours that do not have the present set."""
+        """For each column, this has a bit for each neighbour that lacks the present path set."""
         self._stale: set[int] = set()
         self._own: PathEntry = BEST, runtime.metrics.zero, ((0, FOREVER),) if free else ()
         self.sets: dict[int, tuple[PathEntry, ...]] = {0: (self._own,)}
@@ -105,7 +105,7 @@ class Dmr:
                 self._stale.add(column)
 
     def kept(self, column: int) -> list[KeptPath]:
-        """Without those whose link has been lost since the set was built."""
+        """Returns the paths to a destination, except those whose first link has since been lost."""
         pairs = zip(self.sets.get(column, ()), self._first_links.get(column, ()), strict=False)
         return [
             KeptPath(*path, link) for path, link in pairs if self.successors[column] >> link & 1

@@ -1,32 +1,63 @@
 """A table's traffic with its neighbours: the names of destinations, and packed distances.
 
-Distances wait in an inbox and are recorded together, just before the table decides.
+A router numbers destinations in the order that it learnt them, itself first, and sends a
+neighbour each name once a session. Distances wait in an inbox and are recorded together, just
+before the table decides.
 """
 
+import sys
+from array import array
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from routerd.model.errors import PeerError
-from routerd.routing.budget import Budget
 from routerd.routing.instances import Instances, Integers
 from routerd.routing.neighbors import Adjacency, Neighbors
-from routerd.routing.numbering import Numbering
-from routerd.wire.entries import Entries
+from routerd.routing.pacing import Pacer
+from routerd.wire.entries import MAX_DESTINATIONS, Entries
 
 INBOX_BYTES = 2**18
 FEW_ENTRIES = 48
-"""As many as can be recorded one by one in the time that arrays take."""
+"""Up to this many entries are recorded faster one by one than as arrays."""
+
+
+class Numbering:
+    def __init__(self, name: str, links: int) -> None:
+        self.columns = {name: 0}
+        self.column_of = [array("H") for _ in range(links)]
+        """For each link, this maps the neighbour's number for a destination to our column."""
+        self._names = [name]
+        self._names_sent = [0] * links
+
+    def reset(self, index: int) -> None:
+        self._names_sent[index], self.column_of[index] = 0, array("H")
+
+    def unsent(self, index: int) -> tuple[str, ...]:
+        """The names that must go with the next message on a link."""
+        sent, self._names_sent[index] = self._names_sent[index], len(self._names)
+        return tuple(self._names[sent:])
+
+    def learn(self, index: int, names: tuple[str, ...]) -> bool:
+        """Returns whether any is new to this router."""
+        columns, known = self.columns, len(self._names)
+        new = [sys.intern(name) for name in dict.fromkeys(names) if name not in columns]
+        if max(known + len(new), len(self.column_of[index]) + len(names)) > MAX_DESTINATIONS:
+            raise PeerError(f"more than {MAX_DESTINATIONS} destinations")
+        self._names += new
+        columns.update(zip(new, range(known, len(self._names)), strict=True))
+        self.column_of[index].extend(map(columns.__getitem__, names))
+        return bool(new)
 
 
 class Exchange:
     def __init__(
-        self, name: str, neighbors: Neighbors, state: Instances, budget: Budget, entry_bytes: int
+        self, name: str, neighbors: Neighbors, state: Instances, pacer: Pacer, entry_bytes: int
     ) -> None:
         self._neighbors = neighbors
         self._links = list(neighbors.links.values())
         self._state = state
-        self._budget = budget
+        self._pacer = pacer
         self._entry_bytes = entry_bytes
         self.numbering = Numbering(name, len(self._links))
         self._inbox: dict[int, list[bytes]] = {}
@@ -46,7 +77,7 @@ class Exchange:
             raise PeerError("a table update that ends inside an entry")
         if new_names and self.numbering.learn(link.index, new_names):
             self._state.make_room(len(self.numbering.columns))
-            self._budget.note_discovery()
+            self._pacer.note_discovery()
         if data:
             self._inbox.setdefault(link.index, []).append(data)
             self._inbox_bytes += len(data)
@@ -59,7 +90,7 @@ class Exchange:
                 self._neighbors.session_down(self._links[index], "it sent an entry out of range")
 
     def columns_of(self, index: int, records: Entries) -> Integers | None:
-        """None if the neighbour has not named them all."""
+        """Returns each record's column, or None if one has a destination that was never named."""
         column_of = np.array(self.numbering.column_of[index], np.int64)
         numbers = records["destination"].astype(np.int64)
         return column_of[numbers] if numbers.max() < len(column_of) else None

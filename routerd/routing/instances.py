@@ -30,14 +30,14 @@ OFFER = 2
 SUCCESSOR = 3
 """The index of a link, or `NOBODY` if the offer is unreachable."""
 HEARD = 4
-"""Plus a link's index: what that neighbour last announced, the paper's val(j; i|i)."""
+"""Plane `HEARD` + a link's index holds that neighbour's last distance, the paper's val(j; i|i)."""
 
 WAITING = 0
 """The neighbours that have yet to acknowledge this router's raise."""
 OWED = 1
 """The neighbours whose raise this router has yet to acknowledge."""
 DEFERRED = 2
-"""Those of them that were successors, and must wait until this router has settled."""
+"""The neighbours in `OWED` that were successors, whose ack waits until this router converges."""
 UNTOLD = 3
 """The neighbours that have not been sent the distance in their present session."""
 

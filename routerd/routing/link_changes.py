@@ -31,7 +31,7 @@ class LinkChanges:
                 runtime.erase(drain)
 
     def drain(self, link_id: str, span: Span, *, undo: bool) -> LinkConfig:
-        """Also forgets the drains that are over."""
+        """Adds a drain to a link or takes one away, and forgets the drains that are over."""
         link = self.current[link_id]
         ahead = [drain for drain in link.drains if drain[1] > self._runtime.second]
         drains = subtract(ahead, [span]) if undo else union([*ahead, span])

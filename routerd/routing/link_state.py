@@ -37,7 +37,7 @@ class LinkState:
         self.link_reweighed(link)
 
     def link_reweighed(self, _link: Adjacency, _old: Weights = ()) -> None:
-        """All the changes of one turn share an advert."""
+        """Schedules an advert, which covers all link changes made in the same step."""
         self._runtime.later("advert", 0, self._advertise)
 
     def receive(self, link: Adjacency, advert: Advert) -> None:
@@ -69,7 +69,7 @@ class LinkState:
         return [way for way in ways if (way[1], way[0], way[2]) in advertised]
 
     def graph(self, limits: Weights, bandwidth: int = 0, without: Container[object] = ()) -> Graph:
-        """The summed metrics of the links that meet the other limits.
+        """Returns the graph of the links that meet the other limits, with their summed metrics.
 
         `without` may hold routers, link ids, and pairs of a link's sending end and its id.
         """

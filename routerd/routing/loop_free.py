@@ -45,7 +45,7 @@ class Bulletin(NamedTuple):
 
 
 is_feasible: Callable[[Any, Any], Any] = operator.lt
-"""Of what was heard, and the bound. Bounds so fall along successors, which cannot form a loop."""
+"""Compares a heard distance with the feasible distance, so successors can form no loop."""
 
 
 def is_lost(heard: Any, bound: Any) -> Any:
@@ -126,7 +126,7 @@ def decide(state: Instances, cells: list[int], extend: Extend) -> tuple[list[New
 
 
 def decide_arrays(state: Instances, cells: Integers, extend: Extend) -> tuple[Bulletin, int]:
-    """As `decide`."""
+    """Does the same as `decide`, on arrays of cells."""
     values, masks = state.flat_values.take(cells, axis=1), state.flat_masks.take(cells, axis=1)
     (announced, bound, old_offer, previous), heard = values[:HEARD], values[HEARD:]
     waiting, owed, deferred, untold = masks

@@ -113,7 +113,7 @@ class Neighbors:
         lag = now - self._check_due
         say_hello = now >= self._hello_due
         if say_hello:
-            # On the clock's own beat: routers on one machine then wake together, and less often.
+            # Aligned to the clock: routers on one machine then wake together, and less often.
             interval = self._runtime.settings.hello_seconds
             self._hello_due = (round(now / interval) + 1) * interval
         self._check_due = self._hello_due

@@ -61,7 +61,7 @@ class Routes:
         return Turn(columns, before[columns], after[columns]) if len(columns) else None
 
     def turned(self, turn: Turn) -> dict[str, list[str | None]]:
-        """For each destination, the link before and the link after."""
+        """Returns the old and the new next link for each destination."""
         names = list(self._columns)
         return {
             names[column]: [self._link_ids[before], self._link_ids[after]]

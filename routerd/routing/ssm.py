@@ -1,8 +1,8 @@
 """SSM, the Successor Selection Module of Fazlollahi and Starobinski.
 
 It keeps the widest path to every destination at every future instant. Inputs are only recorded,
-and mark their cells dirty. Waves then decide a bounded number of cells at a time, at the pace
-that the budget allows.
+and mark their cells dirty. Update batches then decide a bounded number of cells at a time, as
+often as the `Pacer` allows.
 """
 
 import math
@@ -13,18 +13,18 @@ from routerd.model.spans import FOREVER, Span, union
 from routerd.model.timeline import Free
 from routerd.routing import loop_free, packing, width
 from routerd.routing.activity import Activity
-from routerd.routing.budget import Budget
 from routerd.routing.exchange import FEW_ENTRIES, Exchange
 from routerd.routing.instances import UNREACHABLE, Integers
 from routerd.routing.neighbors import Adjacency, Neighbors
+from routerd.routing.pacing import Pacer
 from routerd.routing.routes import Routes
 from routerd.routing.slots import SlotTable
 from routerd.runtime.runtime import KEEP_PAST_SECONDS, Runtime
 from routerd.wire import entries
 from routerd.wire.messages import TableUpdate
 
-WAVE_CELLS = 32_768
-"""Cells times links in one wave, which takes a few milliseconds."""
+BATCH_CELLS = 32_768
+"""An update batch covers this many cells times links, which takes a few milliseconds."""
 
 PAUSE_SECONDS = 0.5
 MOST_LAG_SECONDS = 2
@@ -42,35 +42,35 @@ BUSY_TIDY_SECONDS = 2
 
 class Ssm:
     def __init__(
-        self, runtime: Runtime, neighbors: Neighbors, free: Free, budget: Budget, activity: Activity
+        self, runtime: Runtime, neighbors: Neighbors, free: Free, pacer: Pacer, activity: Activity
     ) -> None:
         self._runtime = runtime
         self._neighbors = neighbors
         self._free = free
         self._link_ids = list(neighbors.links)
-        self._wave_due = math.inf
+        self._batch_due = math.inf
         self._stale: dict[str, list[Span]] = {link: [(0, FOREVER)] for link in self._link_ids}
         self._read_at = self._read_by = self._changed_at = self._future_at = -math.inf
         self._stale_since = runtime.now.steady
-        self._budget = budget
+        self._pacer = pacer
         self._activity = activity
         self._tidied_at = runtime.now.steady
         self.table = SlotTable(len(self._link_ids))
         self._state = self.table.state
         self._exchange = Exchange(
-            runtime.name, neighbors, self._state, budget, entries.ENTRY.itemsize
+            runtime.name, neighbors, self._state, pacer, entries.ENTRY.itemsize
         )
         self._numbering = self._exchange.numbering
         self.routes = Routes(self.table, self._numbering.columns, self._link_ids)
-        self._wave_by(self._budget.next_beat())
+        self._batch_by(self._pacer.next_tick())
 
     @property
     def idle(self) -> bool:
-        return self.is_settled(self._runtime.second)
+        return self.is_converged(self._runtime.second)
 
-    def is_settled(self, start: int) -> bool:
+    def is_converged(self, start: int) -> bool:
         """Whether this router has nothing to decide or to wait for, from `start` on."""
-        return self._wave_due == math.inf and not self.routes.in_flux(start)
+        return self._batch_due == math.inf and not self.routes.in_flux(start)
 
     def link_changed(self, link: Adjacency) -> None:
         self._exchange.reset(link)
@@ -81,18 +81,18 @@ class Ssm:
             self._future_at = self._runtime.now.steady + REPAIR_SECONDS
         if turn := self.routes.turn_from(before, self._runtime.second):
             self._activity.note_changes("ssm", len(turn.columns), turn)
-        self._wave_by(self._budget.next_beat())
+        self._batch_by(self._pacer.next_tick())
 
     def set_cut_off(self, destinations: set[str]) -> None:
         columns = self._numbering.columns
         if self._state.set_cut_off({columns[name] for name in destinations if name in columns}):
-            self._wave_by(self._runtime.now.steady)
+            self._batch_by(self._runtime.now.steady)
 
     def bandwidth_changed(self, link_id: str, start: int, end: int) -> None:
         now = self._runtime.now.steady
         if not self._stale:
             self._stale_since, is_stream = now, now < self._changed_at + PAUSE_SECONDS
-            soon = max(self._budget.ready_at, self._budget.gathered_at(len(self.table)))
+            soon = max(self._pacer.ready_at, self._pacer.gathered_at(len(self.table)))
             self._read_by = now + MOST_LAG_SECONDS if is_stream else soon
         elif len(self.table) >= MANY_SLOTS and self._read_by > now:
             self._read_by = self._stale_since + MOST_LAG_SECONDS
@@ -100,42 +100,42 @@ class Ssm:
             self._read_by = now
         self._changed_at, self._read_at = now, min(now + PAUSE_SECONDS, self._read_by)
         self._stale.setdefault(link_id, []).append((start, end))
-        self._wave_by(max(self._read_at, self._budget.ready_at))
+        self._batch_by(max(self._read_at, self._pacer.ready_at))
 
     def receive(self, link: Adjacency, update: TableUpdate) -> None:
         self._exchange.receive(link, update.new_names, update.entries)
         if self._exchange.is_full:
             self._exchange.empty_inbox(self._record)
         # No booking reaches the last slot, so news of it means that a link has changed.
-        budget, slots = self._budget, len(self.table)
+        pacer, slots = self._pacer, len(self.table)
         is_urgent = slots < MANY_SLOTS and entries.reaches_for_ever(update.entries)
-        due = budget.next_beat() if is_urgent else budget.gathered_at()
-        later = max(budget.ready_at, due if is_urgent else budget.gathered_at(slots))
+        due = pacer.next_tick() if is_urgent else pacer.gathered_at()
+        later = max(pacer.ready_at, due if is_urgent else pacer.gathered_at(slots))
         if due < later and not entries.begins_by(update.entries, self._runtime.second):
             due = later
-        self._wave_by(due)
+        self._batch_by(due)
 
-    def _wave_by(self, due: float) -> None:
-        if due < self._wave_due:
-            self._wave_due = due
-            self._runtime.timers.set("wave", due, self._wave)
+    def _batch_by(self, due: float) -> None:
+        if due < self._batch_due:
+            self._batch_due = due
+            self._runtime.timers.set("batch", due, self._run_batch)
 
-    def _wave(self) -> None:
-        """The present slot is decided whatever the budget says, since packets follow it."""
-        self._wave_due, now = math.inf, self._runtime.now.steady
+    def _run_batch(self) -> None:
+        """The present slot is decided whatever the pacer says, since packets follow it."""
+        self._batch_due, now = math.inf, self._runtime.now.steady
         self._runtime.output.did_routing = True
         self._exchange.empty_inbox(self._record)
-        future_at, until = max(self._future_at, self._budget.ready_at), FOREVER
+        future_at, until = max(self._future_at, self._pacer.ready_at), FOREVER
         if now < future_at:
             until = self._runtime.second + 1
-            self._wave_by(future_at)
-        if self._stale and now >= (read_at := max(self._read_at, self._budget.ready_at)):
+            self._batch_by(future_at)
+        if self._stale and now >= (read_at := max(self._read_at, self._pacer.ready_at)):
             self._read_calendars()
         elif self._stale:
-            self._wave_by(read_at)
-        slots, columns, has_more = self.table.take_dirty(WAVE_CELLS // self._state.links, until)
+            self._batch_by(read_at)
+        slots, columns, has_more = self.table.take_dirty(BATCH_CELLS // self._state.links, until)
         if has_more:
-            self._wave_by(now + NEXT_TURN_SECONDS)
+            self._batch_by(now + NEXT_TURN_SECONDS)
         if len(slots):
             self._decide(slots, columns)
         if len(self.table) > 1:
@@ -203,13 +203,13 @@ class Ssm:
             self._runtime.later("tidy", TIDY_SECONDS, self._tidy)
 
     def _tidy(self) -> None:
-        """Drops the past and merges slots. It lags the waves, which would only split them again."""
+        """Drops the past and merges slots. It runs after the batches, which split them."""
         now, idle, has_more = self._runtime.now.steady, self.idle, False
         if idle or now > self._tidied_at + BUSY_TIDY_SECONDS:
             self._tidied_at = now
             self._runtime.output.did_routing = True
             self.table.drop_before(self._runtime.second - KEEP_PAST_SECONDS)
-            has_more = self.table.merge(max(4 * WAVE_CELLS // self._state.width, 2))
+            has_more = self.table.merge(max(4 * BATCH_CELLS // self._state.width, 2))
             first_end = int(self.table.edges[1])
             self._runtime.alarms.set("expiry", first_end + KEEP_PAST_SECONDS, self._plan_tidy)
         if not idle or has_more:

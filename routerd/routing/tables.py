@@ -7,11 +7,11 @@ from routerd.model.metrics import Weights, within
 from routerd.model.settings import Protocol
 from routerd.model.timeline import Free, Step, Timeline
 from routerd.routing.activity import Activity
-from routerd.routing.budget import Budget
 from routerd.routing.dmr import Dmr, KeptPath
 from routerd.routing.instances import OFFER, UNREACHABLE
 from routerd.routing.link_state import LinkState
 from routerd.routing.neighbors import Adjacency, Neighbors
+from routerd.routing.pacing import Pacer
 from routerd.routing.ssm import Ssm
 from routerd.routing.vectors import Vectors
 from routerd.runtime.runtime import Runtime
@@ -23,12 +23,12 @@ class Tables:
         self._runtime = runtime
         self._neighbors = neighbors
         self._links = list(neighbors.links.values())
-        self.budget = Budget(runtime)
+        self.pacer = Pacer(runtime)
         self.activity = activity = Activity(runtime, lambda: self.idle)
         self.ssm = self.dmr = self.link_state = None
         neighbors.on_change.append(self._link_changed)
         if Protocol.SSM in runtime.settings.protocols:
-            self.ssm = Ssm(runtime, neighbors, free, self.budget, activity)
+            self.ssm = Ssm(runtime, neighbors, free, self.pacer, activity)
             neighbors.on_change.append(self.ssm.link_changed)
         if Protocol.DMR in runtime.settings.protocols:
             self.dmr = Dmr(runtime, neighbors, None if self.ssm else free)
@@ -36,7 +36,7 @@ class Tables:
             self.link_state = LinkState(runtime, neighbors, activity)
             neighbors.on_change.append(self.link_state.link_changed)
             neighbors.on_reweigh.append(self.link_state.link_reweighed)
-        self.vectors = Vectors(runtime, neighbors, self.budget, activity, self.dmr)
+        self.vectors = Vectors(runtime, neighbors, self.pacer, activity, self.dmr)
         self.distances = self.vectors.distances
         neighbors.on_change.append(self.vectors.link_changed)
         neighbors.on_reweigh.append(self.vectors.link_reweighed)
@@ -49,7 +49,7 @@ class Tables:
 
     def _link_changed(self, link: Adjacency) -> None:
         if not link.up:
-            self.budget.note_bad_news()
+            self.pacer.note_bad_news()
 
     def receive(self, link: Adjacency, message: RoutingMessage) -> None:
         if isinstance(message, TableUpdate) and self.ssm:
@@ -63,7 +63,7 @@ class Tables:
         if self.ssm:
             self.ssm.bandwidth_changed(link_id, start, end)
         elif self.dmr and self.dmr.touch(self._neighbors.links[link_id]):
-            self.vectors.decide_by(self.budget.next_wave_at())
+            self.vectors.decide_by(self.pacer.next_batch_at())
 
     def kept_paths(self, destination: str) -> list[tuple[Adjacency, KeptPath]]:
         """DMR's paths with the first link of each, the shortest by logical distance first."""
@@ -73,7 +73,7 @@ class Tables:
     def kept_within(
         self, destination: str, sums: Weights, limits: Weights
     ) -> list[tuple[Adjacency, KeptPath]]:
-        """Those on which a path with `sums` so far meets its limits."""
+        """Returns the kept paths by which a path with `sums` so far can meet its limits."""
         extend = self._runtime.metrics.extend
         kept = self.kept_paths(destination)
         return [(link, path) for link, path in kept if within(extend(sums, path.weights), limits)]

@@ -16,7 +16,6 @@ from routerd.model.config import LinkProperties
 from routerd.model.metrics import HOPS, Weights
 from routerd.routing import logical, loop_free, packing
 from routerd.routing.activity import Activity
-from routerd.routing.budget import Budget
 from routerd.routing.distances import Distances, delay_plus_cost
 from routerd.routing.dmr import Dmr
 from routerd.routing.exchange import FEW_ENTRIES, Exchange
@@ -24,6 +23,7 @@ from routerd.routing.instances import HEARD, UNREACHABLE, WAITING, Instances, In
 from routerd.routing.logical import FARTHEST
 from routerd.routing.loop_free import Extend
 from routerd.routing.neighbors import Adjacency, Neighbors
+from routerd.routing.pacing import Pacer
 from routerd.runtime.runtime import Runtime
 from routerd.wire.entries import CELL, CELL_STRUCT, PRESENT
 from routerd.wire.messages import VectorUpdate
@@ -39,19 +39,19 @@ class Vectors:
         self,
         runtime: Runtime,
         neighbors: Neighbors,
-        budget: Budget,
+        pacer: Pacer,
         activity: Activity,
         dmr: Dmr | None,
     ) -> None:
         self._runtime = runtime
         self._neighbors = neighbors
-        self._budget = budget
+        self._pacer = pacer
         self._activity = activity
         self._dmr = dmr
         links = list(neighbors.links.values())
         self.sum_rows = runtime.metrics.summed + 1
         self.state = state = Instances(self.sum_rows + bool(dmr), len(links))
-        self._exchange = Exchange(runtime.name, neighbors, state, budget, CELL.itemsize)
+        self._exchange = Exchange(runtime.name, neighbors, state, pacer, CELL.itemsize)
         self._numbering = self._exchange.numbering
         self._due: float | None = None
         self._asleep = dict(enumerate(self._terms(runtime.metrics.weights(_DEFAULT_LINK.values()))))
@@ -79,7 +79,7 @@ class Vectors:
             self._activity.note_changes("vectors", 1)
         if self._dmr:
             self._dmr.session_changed(link)
-        self.decide_by(self._budget.next_beat())
+        self.decide_by(self._pacer.next_tick())
 
     def link_reweighed(self, link: Adjacency, _old: Weights = ()) -> None:
         terms = self._terms(link.weights)
@@ -94,12 +94,12 @@ class Vectors:
     def receive(self, link: Adjacency, update: VectorUpdate) -> None:
         self._exchange.receive(link, update.new_names, update.entries)
         if update.entries[_FLAGS].strip(_PLAIN):
-            self._budget.note_bad_news()
+            self._pacer.note_bad_news()
         if update.path_sets and self._dmr:
             self._dmr.record(link, self._numbering.column_of[link.index], update.path_sets)
         if self._exchange.is_full:
             self._record_all()
-        self.decide_by(self._budget.next_beat())
+        self.decide_by(self._pacer.next_tick())
 
     def decide_by(self, due: float) -> None:
         if self._due is None or due < self._due:
@@ -175,7 +175,7 @@ class Vectors:
                 listener()
 
     def _find_cut_off(self) -> None:
-        """The hops tell first, having the fewest stale ways to try. They speak for every table."""
+        """Finds the unreachable destinations for every table, by hops, which converge first."""
         state = self.state
         nearest = state.values[HEARD:, HOPS, : len(self.columns)].min(axis=0)
         cut_off = set((nearest == UNREACHABLE).nonzero()[0].tolist()) - {0}

@@ -89,10 +89,10 @@ class View:
 
     @cached_property
     def _hello(self) -> Json:
-        from routerd.drawing.sketch import sketch
+        from routerd.drawing.layout import layout
 
         try:
-            return {"name": self._name, "sketch": sketch(self._folder.manifest()["topology"])}
+            return {"name": self._name, "sketch": layout(self._folder.manifest()["topology"])}
         except InputError as error:
             return {"name": self._name, "problem": str(error)}
 

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from routerd import InputError, Topology, load_topology
-from routerd.drawing.sketch import sketch
+from routerd.drawing.layout import layout
 
 from inline import inline
 from support import ODD_NAMES, topology
@@ -14,7 +14,7 @@ SVG = "{http://www.w3.org/2000/svg}"
 
 
 def places(network):
-    return {router["name"]: router["at"] for router in sketch(network.describe())["routers"]}
+    return {router["name"]: router["at"] for router in layout(network.describe())["routers"]}
 
 
 def at(**positions):
@@ -49,20 +49,20 @@ def test_a_router_without_a_position_goes_between_its_neighbours():
     ],
 )
 def test_routers_keep_apart_and_inside_the_picture(network):
-    drawn = sketch(network.describe())
+    drawn = layout(network.describe())
     points = [router["at"] for router in drawn["routers"]]
     assert all(math.dist(a, b) > 3 * drawn["radius"] for a, b in combinations(points, 2))
     assert all(0 < point[axis] < drawn["size"][axis] for point in points for axis in (0, 1))
 
 
 def test_parallel_links_bow_apart():
-    first, second = sketch(topology("A-B", "B-A").describe())["links"]
+    first, second = layout(topology("A-B", "B-A").describe())["links"]
     assert math.dist(first["control"], second["control"]) > 10
 
 
 def test_too_large_a_network_is_refused():
     with pytest.raises(InputError, match="at most 2,000 routers"):
-        sketch({"nodes": list(map(str, range(2001))), "links": []})
+        layout({"nodes": list(map(str, range(2001))), "links": []})
 
 
 def test_draw_shows_a_bookings_paths_and_keeps_names_as_text(start_lab, tmp_path):

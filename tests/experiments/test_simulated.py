@@ -14,10 +14,10 @@ from routerd.experiments.frame import Case
 from routerd.experiments.networks import connected_shape
 from routerd.experiments.probe_meter import ProbeMeter
 from routerd.experiments.runner import run
-from routerd.experiments.simulated import draw_graph, settled
+from routerd.experiments.simulated import converged, draw_graph
 from routerd.model.errors import InputError
 from routerd.paths import Graph
-from routerd.routing.budget import BEAT_SECONDS
+from routerd.routing.pacing import PACING_SECONDS
 
 from support import topology
 
@@ -71,7 +71,7 @@ def test_the_distance_vector_finds_the_fewest_hops_after_a_cut_and_after_its_rep
     network = FewestHops(draw_graph(shape, [(10, 20)], Random(1), symmetric=True))
 
     def agrees(links):
-        network.settle()
+        network.converge()
         hops = nx.all_pairs_shortest_path_length(nx.Graph(links))
         known = {route: n for route, n in network.values.items() if 0 < n < network.infinity}
         return known == {(a, b): n for a, far in hops for b, n in far.items() if n}
@@ -110,7 +110,7 @@ def test_dmr_counts_its_own_vectors_alone():
     """Each of three routers tells of each of three destinations over each of its links."""
     cost = DmrMeter(graph(*LINE)).converge()
     assert cost.vectors == 3 * 4
-    assert 2 * HOP_MS < cost.milliseconds < 3 * 1000 * BEAT_SECONDS
+    assert 2 * HOP_MS < cost.milliseconds < 3 * 1000 * PACING_SECONDS
 
 
 def test_counts_since_the_start_include_the_start():
@@ -137,7 +137,7 @@ def ask(meter, method, limit, ends=("0", "2")):
 
 
 def test_probes_and_times_leave_out_the_searches_that_explain_a_refusal():
-    meter = ProbeMeter(settled(graph(*LINE), ["delay", "cost"], {"protocols": []}))
+    meter = ProbeMeter(converged(graph(*LINE), ["delay", "cost"], {"protocols": []}))
     accepted = ask(meter, "probe-delay", 20)
     assert accepted.probes == 2
     assert (accepted.found_at, accepted.accepted_at) == pytest.approx((2 * HOP_MS, 4 * HOP_MS))
@@ -154,7 +154,7 @@ def test_the_same_probes_are_sent_whether_or_not_links_delay_them():
     counts = []
     for emulate in (True, False):
         settings = {"protocols": [], "emulate_delay": emulate}
-        meter = ProbeMeter(settled(network, ["delay"], settings))
+        meter = ProbeMeter(converged(network, ["delay"], settings))
         counts.append([ask(meter, "probe-delay", 70, ("0", far)).probes for far in "1234567"])
     assert counts[0] == counts[1]
     assert len(set(counts[0])) > 1
@@ -172,7 +172,7 @@ def test_iterating_and_the_routing_table_each_save_probes():
 
 def test_widest_paths_are_right_until_a_link_narrows():
     network = Widest(graph((0, 1, 1, 5), (1, 2, 1, 4), (0, 2, 1, 2)))
-    network.settle()
+    network.converge()
     assert (network.values[0, 2], network.successors[0, 2].head) == (4000, 1)
 
 

@@ -74,10 +74,10 @@ def test_partition_recovery_and_restart():
 
 
 @pytest.mark.parametrize("few", [0, 1000], ids=["on arrays", "cell by cell"])
-def test_many_slots_in_many_small_waves(monkeypatch, few):
+def test_many_slots_in_many_small_batches(monkeypatch, few):
     monkeypatch.setattr(loop_free, "FEW_CELLS", few)
     monkeypatch.setattr(ssm, "FEW_ENTRIES", few)
-    monkeypatch.setattr(ssm, "WAVE_CELLS", 100)
+    monkeypatch.setattr(ssm, "BATCH_CELLS", 100)
     sim, random = simulate("A-B", "B-C", "C-D", "D-A", "A-C", jitter=0.002), Random(0)
     for _ in range(40):
         source, destination = random.sample("ABCD", 2)
@@ -96,8 +96,8 @@ def test_many_slots_in_many_small_waves(monkeypatch, few):
 def test_a_booking_does_not_wait_for_throttled_tables():
     sim = simulate("A-B", "B-C", settings={"routing_cpu": 0.0001})
     for router in sim.routers().values():
-        router.tables.budget.give_way()
-        router.tables.budget.charge(1)
+        router.tables.pacer.give_way()
+        router.tables.pacer.charge(1)
     request = {"destination": "C", "bandwidth": 10 * G, "duration": 100, "start": EPOCH + 100}
     starts = [sim.call("A", "reserve", **request)["start"] - EPOCH for _ in range(3)]
     assert starts == [100, 200, 300]
@@ -108,15 +108,15 @@ def test_the_present_fails_over_while_the_future_is_throttled():
     sim = simulate("A-B", "B-C", ("A-C", {"bandwidth": "1G"}))
     end = book(sim, "B", "A", G, start=EPOCH + 100)["end"]
     for router in sim.routers().values():
-        router.tables.budget.give_way()
-        router.tables.budget.charge(1)
+        router.tables.pacer.give_way()
+        router.tables.pacer.charge(1)
     sim.links["B-C"].cut()
     sim.run_for(0.1)
     assert table(sim, "B", "C") == [(end - 100, 1, "A"), (None, 0, None)]
     assert problems(sim) == []
 
 
-def test_a_stream_of_bookings_shares_its_waves():
+def test_a_stream_of_bookings_shares_its_batches():
     sim = simulate("A-B", "B-C")
     sent = record_messages(sim)
     for number in range(50):

@@ -234,11 +234,11 @@ def test_a_page_needs_the_token_and_keeps_names_as_text(page, start_lab):
 
 @pytest.mark.parametrize("name", ["abilene", "sndlib/germany50"])
 def test_no_names_collide_in_a_real_font(page, name):
-    from routerd.drawing.sketch import sketch
+    from routerd.drawing.layout import layout
     from routerd.drawing.svg import svg_text
 
     network = load_topology(name)
-    page.set_content(svg_text(sketch(network.describe()), name))
+    page.set_content(svg_text(layout(network.describe()), name))
     boxes = page.locator("g:last-of-type text, circle").evaluate_all(
         "all => all.map(e => e.getBBox()).map(b => [b.x, b.y, b.x + b.width, b.y + b.height])"
     )

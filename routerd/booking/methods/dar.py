@@ -22,7 +22,7 @@ async def find(context: Context, attempt: Attempt) -> Found:
     start = earliest_in_table(ssm, wanted)
     if not (attempt.is_first and start == wanted.start):
         for pauses in range(MAX_TABLE_PAUSES):
-            if ssm.is_settled(wanted.start) and (pauses or start is not None):
+            if ssm.is_converged(wanted.start) and (pauses or start is not None):
                 break
             await sleep(TABLE_PAUSE_SECONDS)
         start = earliest_in_table(ssm, wanted) if pauses else start

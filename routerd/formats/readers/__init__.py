@@ -1,1 +1,1 @@
-"""One reader for each format of other people. Each fills in a sketch, and interprets little."""
+"""One reader for each format of other people. Each fills in a raw graph, and interprets little."""

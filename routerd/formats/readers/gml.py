@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from routerd.formats.decoding import whole_characters
 from routerd.formats.positions import PAIRS
-from routerd.formats.sketch import CUT_SHORT, Attributes, Sketch
+from routerd.formats.raw_graph import CUT_SHORT, Attributes, RawGraph
 from routerd.model.errors import InputError, brief
 
 MAX_DEPTH = 32
@@ -31,19 +31,19 @@ class Block(NamedTuple):
         return [v for key, v in self.entries if isinstance(v, Block) and key.lower() == wanted]
 
 
-def read_gml(sketch: Sketch, text: str) -> None:
-    graphs = _parse_either_way(sketch, text).blocks("graph")
+def read_gml(raw: RawGraph, text: str) -> None:
+    graphs = _parse_either_way(raw, text).blocks("graph")
     if not graphs:
-        raise sketch.error(1, "expected GML, with `graph [`")
+        raise raw.error(1, "expected GML, with `graph [`")
     if len(graphs) > 1:
-        raise sketch.error(graphs[1].line, "a second graph; keep one to a file")
+        raise raw.error(graphs[1].line, "a second graph; keep one to a file")
     graph = graphs[0]
-    sketch.attributes = {key: value for key, value in graph.entries if isinstance(value, str)}
+    raw.attributes = {key: value for key, value in graph.entries if isinstance(value, str)}
     for edge in graph.blocks("edge"):
         attributes = _attributes(edge)
         ends = attributes.pop("source", None), attributes.pop("target", None)
-        sketch.add_edge(ends, attributes, edge.line, sketch.attributes.get("directed") == "1")
-    linked, frames = {end for edge in sketch.edges for end in edge[:2]}, []
+        raw.add_edge(ends, attributes, edge.line, raw.attributes.get("directed") == "1")
+    linked, frames = {end for edge in raw.edges for end in edge[:2]}, []
     for node in graph.blocks("node"):
         attributes = _attributes(node)
         # A node without links needs no id.
@@ -51,8 +51,8 @@ def read_gml(sketch: Sketch, text: str) -> None:
         if attributes.get("isGroup") == "1" and key not in linked:
             frames.append(f"the frame of group {attributes.get('label', key)}")
         else:
-            sketch.add_site(key, attributes, node.line)
-    sketch.leave_out(frames, "element", "being no router or link")
+            raw.add_node(key, attributes, node.line)
+    raw.leave_out(frames, "element", "being no router or link")
 
 
 def _attributes(block: Block) -> Attributes:
@@ -70,29 +70,29 @@ def _attributes(block: Block) -> Attributes:
     }
 
 
-def _parse_either_way(sketch: Sketch, text: str) -> Block:
+def _parse_either_way(raw: RawGraph, text: str) -> Block:
     """In GML a backslash is a letter like any other, but some programs escape quotes with it."""
     try:
-        return _parse(sketch, _tokens(text, _TOKEN))
+        return _parse(raw, _tokens(text, _TOKEN))
     except InputError:
         if '\\"' not in text:
             raise
-    return _parse(sketch, _tokens(text, _TOKEN_WITH_ESCAPES))
+    return _parse(raw, _tokens(text, _TOKEN_WITH_ESCAPES))
 
 
-def _parse(sketch: Sketch, tokens: Iterator[tuple[int, str]]) -> Block:
+def _parse(raw: RawGraph, tokens: Iterator[tuple[int, str]]) -> Block:
     stack, key, line = [Block(1, [])], None, 1
     for line, token in tokens:
         if token == '"':
-            raise sketch.error(line, f"the file ends inside a quotation, {CUT_SHORT}")
+            raise raw.error(line, f"the file ends inside a quotation, {CUT_SHORT}")
         if key is None and token == "]" and len(stack) > 1:
             stack.pop()
         elif key is None:
             if not _KEY.fullmatch(token):
-                raise sketch.error(line, f"not valid GML: expected a key, not {brief(token)}")
+                raise raw.error(line, f"not valid GML: expected a key, not {brief(token)}")
             key = token
         elif token == "]":
-            raise sketch.error(line, f"not valid GML: {brief(key)} has no value")
+            raise raw.error(line, f"not valid GML: {brief(key)} has no value")
         else:
             value = Block(line, []) if token == "[" else _unquote(token)
             stack[-1].entries.append((key, value))
@@ -100,9 +100,9 @@ def _parse(sketch: Sketch, tokens: Iterator[tuple[int, str]]) -> Block:
             if isinstance(value, Block):
                 stack.append(value)
             if len(stack) > MAX_DEPTH:
-                raise sketch.error(line, f"nested deeper than {MAX_DEPTH} levels")
+                raise raw.error(line, f"nested deeper than {MAX_DEPTH} levels")
     if len(stack) > 1:
-        raise sketch.error(line, f"the [ of line {stack[-1].line} is never closed, {CUT_SHORT}")
+        raise raw.error(line, f"the [ of line {stack[-1].line} is never closed, {CUT_SHORT}")
     return stack[0]
 
 

@@ -1,19 +1,19 @@
 """GraphML, as the Topology Zoo, networkx, Gephi and yEd write it."""
 
-from routerd.formats.sketch import Attributes, Sketch
+from routerd.formats.raw_graph import Attributes, RawGraph
 from routerd.formats.xml_tree import Element
 
 MAX_DEFAULTS = 64
 """Each is copied to every node or edge, so their number multiplies a file's size."""
 
 
-def read_graphml(sketch: Sketch, root: Element) -> None:
+def read_graphml(raw: RawGraph, root: Element) -> None:
     graphs = root.all("graph")
     if len(graphs) != 1:
         where = graphs[1].line if graphs else root.line
-        raise sketch.error(where, f"expected GraphML with one <graph>, not {len(graphs)}")
-    keys = _Keys(sketch, root)
-    sketch.attributes = keys.data(graphs[0])
+        raise raw.error(where, f"expected GraphML with one <graph>, not {len(graphs)}")
+    keys = _Keys(raw, root)
+    raw.attributes = keys.data(graphs[0])
     left_out: list[str] = []
     ends = {end for element in graphs[0].descendants() for end in _ends(element)}
 
@@ -23,25 +23,25 @@ def read_graphml(sketch: Sketch, root: Element) -> None:
             given = element.attributes
             if element.tag == "edge":
                 directed = given.get("directed", str(is_directed)).lower() in ("true", "1")
-                sketch.add_edge(_ends(element), keys.data(element), element.line, directed)
+                raw.add_edge(_ends(element), keys.data(element), element.line, directed)
             elif element.tag == "hyperedge" and len(_ends(element)) == 2:
-                sketch.add_edge(_ends(element), keys.data(element), element.line, False)
+                raw.add_edge(_ends(element), keys.data(element), element.line, False)
             elif element.tag == "hyperedge":
                 left_out.append(f"the hyperedge on line {element.line}")
             elif element.tag == "node":
                 if "id" not in given:
-                    raise sketch.error(element.line, "this node has no id")
+                    raise raw.error(element.line, "this node has no id")
                 if element.all("graph") and given["id"] not in ends:
                     left_out.append(f"the frame of group {given['id']}")
                 else:
-                    sketch.add_site(given["id"], keys.data(element), element.line)
+                    raw.add_node(given["id"], keys.data(element), element.line)
             elif element.tag == "locator":
                 left_out.append(f"the graph in another file, on line {element.line}")
             for inner in element.all("graph"):
                 read(inner)
 
     read(graphs[0])
-    sketch.leave_out(left_out, "element", "being no router or link")
+    raw.leave_out(left_out, "element", "being no router or link")
 
 
 def _ends(element: Element) -> list[str | None]:
@@ -51,7 +51,7 @@ def _ends(element: Element) -> list[str | None]:
 
 
 class _Keys:
-    def __init__(self, sketch: Sketch, root: Element) -> None:
+    def __init__(self, raw: RawGraph, root: Element) -> None:
         self._names: dict[str, str] = {}
         self._defaults: dict[str, Attributes] = {
             tag: {} for tag in ("graph", "node", "edge", "hyperedge")
@@ -63,7 +63,7 @@ class _Keys:
                 if key.attributes.get("for", "all") in (tag, "all") and key.text_at("default"):
                     defaults[name] = key.text_at("default") or ""
                 if len(defaults) > MAX_DEFAULTS:
-                    raise sketch.error(key.line, f"more defaults than the limit of {MAX_DEFAULTS}")
+                    raise raw.error(key.line, f"more defaults than the limit of {MAX_DEFAULTS}")
 
     def data(self, element: Element) -> Attributes:
         drawn: Attributes = {}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from routerd.formats.sketch import Sketch, as_text, flatten
+from routerd.formats.raw_graph import RawGraph, as_text, flatten
 from routerd.model.errors import brief
 
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))
@@ -16,43 +16,43 @@ def is_node_link(data: dict[str, Any]) -> bool:
     return "multigraph" in data or "directed" in data
 
 
-def read_node_link(sketch: Sketch, data: Any) -> None:
+def read_node_link(raw: RawGraph, data: Any) -> None:
     key = "edges" if isinstance(data, dict) and "edges" in data else "links"
     if not isinstance(data, dict) or not isinstance(data.get(key), list):
-        raise sketch.error(1, "expected node-link JSON, with a list of `edges` or `links`")
+        raise raw.error(1, "expected node-link JSON, with a list of `edges` or `links`")
     if not isinstance(nodes := data.get("nodes", []), list):
-        raise sketch.error("nodes", "expected a list")
+        raise raw.error("nodes", "expected a list")
     if isinstance(data.get("graph"), dict):
-        sketch.attributes = flatten(data["graph"])
+        raw.attributes = flatten(data["graph"])
     for index, node in enumerate(nodes):
         node = node if isinstance(node, dict) else {"id": node}
         node_id = _key(node.get("id", node.get("name")))
         known_as = str(index) if node_id is None else node_id
-        sketch.add_site(known_as, flatten(node), f"nodes[{index}]")
+        raw.add_node(known_as, flatten(node), f"nodes[{index}]")
 
     directed = str(data["directed"]).lower() in ("true", "1") if "directed" in data else None
     for index, edge in enumerate(data[key]):
         if not isinstance(edge, dict):
-            raise sketch.error(f"{key}[{index}]", "expected keys with values")
+            raise raw.error(f"{key}[{index}]", "expected keys with values")
         pair = next((pair for pair in _ENDS if pair[0] in edge), _ENDS[0])
         ends = [_key(edge.get(end)) for end in pair]
         attributes = flatten({name: value for name, value in edge.items() if name not in pair})
-        sketch.add_edge(ends, attributes, f"{key}[{index}]", directed, declares=not nodes)
-    _drop_points(sketch)
-    _resolve_indexes(sketch, data)
+        raw.add_edge(ends, attributes, f"{key}[{index}]", directed, declares=not nodes)
+    _drop_points(raw)
+    _resolve_indexes(raw, data)
 
 
-def read_graph(sketch: Sketch, graph: Any) -> None:
-    sketch.attributes = flatten(graph.graph)
+def read_graph(raw: RawGraph, graph: Any) -> None:
+    raw.attributes = flatten(graph.graph)
     keys = {node: _key(node) or "" for node in graph.nodes}
     for node, attributes in graph.nodes(data=True):
-        sketch.add_site(keys[node], flatten(attributes), f"node {node!r}")
+        raw.add_node(keys[node], flatten(attributes), f"node {node!r}")
     for a, b, attributes in graph.edges(data=True):
         where = f"edge {(a, b)!r}"
-        sketch.add_edge((keys[a], keys[b]), flatten(attributes), where, graph.is_directed())
+        raw.add_edge((keys[a], keys[b]), flatten(attributes), where, graph.is_directed())
     # A program that calls its nodes by names will ask for routers by those names.
     if not all(key.isdecimal() for key in keys.values()):
-        sketch.fields["name"] = "id"
+        raw.fields["name"] = "id"
 
 
 def _key(node: Any) -> str | None:
@@ -60,40 +60,40 @@ def _key(node: Any) -> str | None:
     return as_text(node.get("id") if isinstance(node, dict) else node, "-")
 
 
-def _drop_points(sketch: Sketch) -> None:
-    """A pass through a data frame turns the id 12 into 12.0, in the nodes, the links or both."""
+def _drop_points(raw: RawGraph) -> None:
+    """Turns ids such as 12.0, which a data frame makes of 12, back into whole numbers."""
 
     def whole(key: str) -> str:
         return key[:-2] if key.endswith(".0") and key[:-2].isdecimal() else key
 
-    sites = {whole(key): site for key, site in sketch.sites.items()}
-    if len(sites) == len(sketch.sites) and all(map(str.isdecimal, sites)):
-        sketch.sites = sites
-        sketch.edges = [e._replace(source=whole(e[0]), target=whole(e[1])) for e in sketch.edges]
+    nodes = {whole(key): node for key, node in raw.nodes.items()}
+    if len(nodes) == len(raw.nodes) and all(map(str.isdecimal, nodes)):
+        raw.nodes = nodes
+        raw.edges = [e._replace(source=whole(e[0]), target=whole(e[1])) for e in raw.edges]
 
 
-def _resolve_indexes(sketch: Sketch, data: dict[str, Any]) -> None:
+def _resolve_indexes(raw: RawGraph, data: dict[str, Any]) -> None:
     """Before networkx 2, and in D3, a link gives its ends by their places in the list."""
-    at = {str(index): key for index, key in enumerate(sketch.sites)}
-    if (sketch.options.link_ends or _likely_ends(sketch, data, at)) == "id":
+    at = {str(index): key for index, key in enumerate(raw.nodes)}
+    if (raw.options.link_ends or _likely_ends(raw, data, at)) == "id":
         return
-    for edge in sketch.edges:
+    for edge in raw.edges:
         for end in edge[:2]:
             if end not in at:
-                raise sketch.error(edge.where, f"{brief(end)} is no place in the list of nodes")
-    sketch.edges = [e._replace(source=at[e.source], target=at[e.target]) for e in sketch.edges]
+                raise raw.error(edge.where, f"{brief(end)} is no place in the list of nodes")
+    raw.edges = [e._replace(source=at[e.source], target=at[e.target]) for e in raw.edges]
 
 
-def _likely_ends(sketch: Sketch, data: dict[str, Any], at: dict[str, str]) -> str:
-    ends = {end for edge in sketch.edges for end in edge[:2]}
-    if sketch.declared_by_links or not ends <= at.keys():
+def _likely_ends(raw: RawGraph, data: dict[str, Any], at: dict[str, str]) -> str:
+    ends = {end for edge in raw.edges for end in edge[:2]}
+    if raw.declared_by_links or not ends <= at.keys():
         return "id"
-    if not ends <= sketch.sites.keys():
+    if not ends <= raw.nodes.keys():
         message = "the links' ends are not ids, so they are taken for places in the list of nodes"
-        sketch.assume("indexes", message, "ends by index", "--link-ends id")
+        raw.assume("indexes", message, "ends by index", "--link-ends id")
         return "index"
     # Only versions that go by id write `edges`.
     if "edges" not in data and any(at[end] != end for end in ends):
         message = "the links' ends are taken for ids; networkx 1 and D3 mean places in the list"
-        sketch.assume("indexes", message, "ends by id", "--link-ends index")
+        raw.assume("indexes", message, "ends by id", "--link-ends index")
     return "id"

@@ -3,8 +3,8 @@
 import re
 
 from routerd.formats.quantities import split_quantity
+from routerd.formats.raw_graph import CUT_SHORT, Attributes, RawGraph
 from routerd.formats.readers.rocketfuel import has_rocketfuel_names
-from routerd.formats.sketch import CUT_SHORT, Attributes, Sketch
 from routerd.model.errors import brief
 
 _OPENING = re.compile(r"(NODES|EDGES)(?: ([0-9]{1,9}))?", re.I)
@@ -16,18 +16,18 @@ _COLUMNS = {
 Rows = list[tuple[int, Attributes]]
 
 
-def read_repetita(sketch: Sketch, text: str) -> None:
-    tables = _tables(sketch, text)
+def read_repetita(raw: RawGraph, text: str) -> None:
+    tables = _tables(raw, text)
     for index, (line, node) in enumerate(tables["NODES"]):
-        sketch.add_site(str(index), node, line)
+        raw.add_node(str(index), node, line)
     for line, edge in tables["EDGES"]:
-        sketch.add_edge((edge.pop("src", None), edge.pop("dest", None)), edge, line, True)
-    sketch.units = {"bandwidth": "kbit/s", "delay": _delay_unit(sketch)}
-    if any("weight" in edge.attributes for edge in sketch.edges):
-        sketch.fields["cost"] = "weight"
+        raw.add_edge((edge.pop("src", None), edge.pop("dest", None)), edge, line, True)
+    raw.units = {"bandwidth": "kbit/s", "delay": _delay_unit(raw)}
+    if any("weight" in edge.attributes for edge in raw.edges):
+        raw.fields["cost"] = "weight"
 
 
-def _tables(sketch: Sketch, text: str) -> dict[str, Rows]:
+def _tables(raw: RawGraph, text: str) -> dict[str, Rows]:
     tables: dict[str, Rows] = {}
     counts: dict[str, tuple[int, int]] = {}
     name, line = None, 1
@@ -40,22 +40,22 @@ def _tables(sketch: Sketch, text: str) -> dict[str, Rows]:
             tables[name] = []
             counts |= {name: (line, int(opening[2]))} if opening[2] else {}
         elif name is None:
-            raise sketch.error(line, f"expected NODES and their number, not {brief(row)}")
+            raise raw.error(line, f"expected NODES and their number, not {brief(row)}")
         elif not header:
             header = _header(name, cells)
         elif len(cells) < len(header):
             problem = f"this row has no {brief(header[len(cells)])}"
-            raise sketch.error(line, problem + f", {CUT_SHORT}" * text.endswith(row))
+            raise raw.error(line, problem + f", {CUT_SHORT}" * text.endswith(row))
         else:
             label, *rest = row.strip().rsplit(maxsplit=len(header) - 1)
             tables[name].append((line, dict(zip(header, (label, *rest), strict=True))))
     for name, (opened, count) in counts.items():
         if (found := len(tables[name])) != count:
             problem = f"it announces {count:,} {name.lower()} and has {found:,}"
-            raise sketch.error(opened, problem + f", {CUT_SHORT}" * (found < count))
+            raise raw.error(opened, problem + f", {CUT_SHORT}" * (found < count))
     for name in ("NODES", "EDGES"):
         if not tables.get(name) and name not in counts:
-            raise sketch.error(line, f"it has no {name}, {CUT_SHORT}")
+            raise raw.error(line, f"it has no {name}, {CUT_SHORT}")
     return tables
 
 
@@ -65,14 +65,14 @@ def _header(table: str, cells: list[str]) -> list[str]:
     return written if len(written) != len(usual) or {*written} == {*usual} else usual
 
 
-def _delay_unit(sketch: Sketch) -> str:
+def _delay_unit(raw: RawGraph) -> str:
     """The format says microseconds, but its files made from Rocketfuel kept their milliseconds."""
-    delays = [split_quantity(edge.attributes.get("delay", "")) for edge in sketch.edges]
+    delays = [split_quantity(edge.attributes.get("delay", "")) for edge in raw.edges]
     longest = max((delay[0] for delay in delays if delay), default=0)
-    labels = [site.attributes.get("label", "") for site in sketch.sites.values()]
-    is_rocketfuel = re.match(r"rf[0-9]", sketch.name) or has_rocketfuel_names(labels)
+    labels = [node.attributes.get("label", "") for node in raw.nodes.values()]
+    is_rocketfuel = re.match(r"rf[0-9]", raw.name) or has_rocketfuel_names(labels)
     unit = "ms" if is_rocketfuel and longest < 1000 else "us"
-    if longest and not sketch.options.delay_unit and sketch.options.delay_from == "file":
+    if longest and not raw.options.delay_unit and raw.options.delay_from == "file":
         why = "as in REPETITA's files from Rocketfuel" if unit == "ms" else "as REPETITA documents"
-        sketch.assume("unit", f"delay is read in {unit}, {why}", f"delay in {unit}", "--delay-unit")
+        raw.assume("unit", f"delay is read in {unit}, {why}", f"delay in {unit}", "--delay-unit")
     return unit

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from routerd.formats.sketch import CUT_SHORT, Sketch
+from routerd.formats.raw_graph import CUT_SHORT, RawGraph
 from routerd.model.errors import brief
 
 _THIRD_COLUMN = "column3"
@@ -14,14 +14,14 @@ _MAP_LINE = re.compile(
     r"(?:=(?P<dns>\S*)\s+r[0-9]+)?\s*"
 )
 _NO_PLACE = "?", "T"
-"""Unknown, and ambiguous."""
+"""Rocketfuel writes these for an unknown location and for an ambiguous one."""
 _ARC = re.compile(r"(\S+)\s+(\S+)\s+([0-9][0-9.eE+-]*)")
 _PLACE_AND_NUMBER = re.compile(r"[^\W\d][^\s,]*(?:,\+|\+)\S*[0-9]")
 _EXTERNAL = re.compile(r"-[0-9]+\s")
 
 
 def has_rocketfuel_names(names: Sequence[str]) -> bool:
-    """Such as `San+Jose,+CA471`."""
+    """Says whether the nodes have Rocketfuel's names, such as `San+Jose,+CA471`."""
     return sum(bool(_PLACE_AND_NUMBER.fullmatch(name[:200])) for name in names) > len(names) / 4
 
 
@@ -33,52 +33,50 @@ def is_rocketfuel(rows: list[str], file_name: str) -> bool:
     return is_list and (file_name.endswith(".intra") or has_rocketfuel_names(names))
 
 
-def read_rocketfuel(sketch: Sketch, text: str) -> None:
+def read_rocketfuel(raw: RawGraph, text: str) -> None:
     rows = list(_rows(text))
     if any(_MAP_LINE.fullmatch(row) for _, row in rows):
-        _read_map(sketch, rows)
+        _read_map(raw, rows)
     else:
-        _read_arcs(sketch, rows)
+        _read_arcs(raw, rows)
 
 
 def _rows(text: str) -> Iterator[tuple[int, str]]:
-    for line, raw in enumerate(text.split("\n"), 1):
-        if (row := raw.strip()) and not row.startswith("#"):
+    for line, whole_line in enumerate(text.split("\n"), 1):
+        if (row := whole_line.strip()) and not row.startswith("#"):
             yield line, row
 
 
-def _read_arcs(sketch: Sketch, rows: list[tuple[int, str]]) -> None:
+def _read_arcs(raw: RawGraph, rows: list[tuple[int, str]]) -> None:
     for line, row in rows:
         if not (arc := _ARC.fullmatch(row)):
             problem = f"expected two routers and a number, not {brief(row)}"
-            raise sketch.error(line, problem + f", {CUT_SHORT}" * (line == rows[-1][0]))
-        sketch.add_edge(arc.group(1, 2), {_THIRD_COLUMN: arc[3]}, line, True, declares=True)
-    if not (sketch.options.arcs or sketch.options.one_way):
-        _check_symmetry(sketch)
-    path = Path(sketch.origin)
-    if sketch.name in ("weights", "latencies") and path.parent.name.isdecimal():
-        sketch.name = f"{path.parent.name}.{sketch.name}"
+            raise raw.error(line, problem + f", {CUT_SHORT}" * (line == rows[-1][0]))
+        raw.add_edge(arc.group(1, 2), {_THIRD_COLUMN: arc[3]}, line, True, declares=True)
+    if not (raw.options.arcs or raw.options.one_way):
+        _check_symmetry(raw)
+    path = Path(raw.origin)
+    if raw.name in ("weights", "latencies") and path.parent.name.isdecimal():
+        raw.name = f"{path.parent.name}.{raw.name}"
     is_latency = bool(re.search("latenc|delay", path.name, re.I))
     role, other = ("delay", "cost") if is_latency else ("cost", "delay")
-    sketch.units["delay"] = "ms"
-    if sketch.edges and _THIRD_COLUMN not in sketch.options.field.values():
-        sketch.fields[role] = _THIRD_COLUMN
-        meaning = f"delay in {sketch.options.delay_unit or 'ms'}" if is_latency else "cost"
+    raw.units["delay"] = "ms"
+    if raw.edges and _THIRD_COLUMN not in raw.options.field.values():
+        raw.fields[role] = _THIRD_COLUMN
+        meaning = f"delay in {raw.options.delay_unit or 'ms'}" if is_latency else "cost"
         message = f"the third column is taken for the {meaning}; only the file's name can tell"
-        sketch.assume(
-            "field", message, f"third column as {role}", f"--field {other}={_THIRD_COLUMN}"
-        )
+        raw.assume("field", message, f"third column as {role}", f"--field {other}={_THIRD_COLUMN}")
 
 
-def _check_symmetry(sketch: Sketch) -> None:
-    arcs = {edge[:2] for edge in sketch.edges}
-    for edge in sketch.edges:
+def _check_symmetry(raw: RawGraph) -> None:
+    arcs = {edge[:2] for edge in raw.edges}
+    for edge in raw.edges:
         if (edge.target, edge.source) not in arcs:
             problem = f"the file lacks the opposite of this arc, {CUT_SHORT}"
-            raise sketch.error(edge.where, f"{problem}; --one-way duplex reads it as it is")
+            raise raw.error(edge.where, f"{problem}; --one-way duplex reads it as it is")
 
 
-def _read_map(sketch: Sketch, rows: list[tuple[int, str]]) -> None:
+def _read_map(raw: RawGraph, rows: list[tuple[int, str]]) -> None:
     has_external = False
     for line, row in rows:
         has_external |= "{-" in row
@@ -86,15 +84,15 @@ def _read_map(sketch: Sketch, rows: list[tuple[int, str]]) -> None:
             continue
         if not (router := _MAP_LINE.fullmatch(row)) or router["dns"] is None:
             problem = f"expected a router such as 1 @Place (1) -> <2> =name r0, not {brief(row)}"
-            raise sketch.error(line, problem)
+            raise raw.error(line, problem)
         # Named as in the lists of weights, so that the two can be compared.
         label = router["id"] if router["place"] in _NO_PLACE else router["place"] + router["id"]
-        sketch.add_site(router["id"], {"label": label, "dns": router["dns"].rstrip("!")}, line)
+        raw.add_node(router["id"], {"label": label, "dns": router["dns"].rstrip("!")}, line)
         for neighbor in re.findall(r"<([0-9]+)>", router["neighbors"]):
-            sketch.add_edge((router["id"], neighbor), {}, line, True)
-    for edge in sketch.edges:
-        if edge.target not in sketch.sites:
-            raise sketch.error(edge.where, f"the file lacks router {edge.target}, {CUT_SHORT}")
+            raw.add_edge((router["id"], neighbor), {}, line, True)
+    for edge in raw.edges:
+        if edge.target not in raw.nodes:
+            raise raw.error(edge.where, f"the file lacks router {edge.target}, {CUT_SHORT}")
     if has_external:
         message = "links to routers of other networks are left out"
-        sketch.assume("left-out", message, "external links left out", None)
+        raw.assume("left-out", message, "external links left out", None)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from routerd.formats.options import NO_FIELD
 from routerd.formats.quantities import split_quantity, unit_scale
-from routerd.formats.sketch import CUT_SHORT, MAX_ELEMENTS, Attributes, Demand, Sketch
+from routerd.formats.raw_graph import CUT_SHORT, MAX_ELEMENTS, Attributes, Demand, RawGraph
 from routerd.formats.xml_tree import Element
 from routerd.model.errors import InputError, brief
 
@@ -22,45 +22,43 @@ _DEMAND_TAGS = ("source", "target", "demandValue", "maxPathLength")
 Line = tuple[int, str]
 
 
-def read_sndlib(sketch: Sketch, text: str) -> None:
-    sections = dict(_sections(sketch, text))
+def read_sndlib(raw: RawGraph, text: str) -> None:
+    sections = dict(_sections(raw, text))
     for name in ("NODES", "LINKS"):
         if name not in sections:
-            raise sketch.error(text.count("\n") + 1, f"it has no {name} section, {CUT_SHORT}")
+            raise raw.error(text.count("\n") + 1, f"it has no {name} section, {CUT_SHORT}")
     meta = dict(re.split(r"\s*=\s*", f"{row}=")[:2] for _, row in sections.get("META", ()))
-    _set_unit(sketch, meta.get("unit"))
+    _set_unit(raw, meta.get("unit"))
     for line, row in sections["NODES"]:
         if not (node := _NODE.fullmatch(row)):
-            raise sketch.error(line, f"expected a node such as A ( 6.0 50.7 ), not {brief(row)}")
-        sketch.add_site(node[1], {"x": node[2], "y": node[3]} if node[2] else {}, line)
+            raise raw.error(line, f"expected a node such as A ( 6.0 50.7 ), not {brief(row)}")
+        raw.add_node(node[1], {"x": node[2], "y": node[3]} if node[2] else {}, line)
     for line, row in sections["LINKS"]:
         if not (link := _BETWEEN.fullmatch(row)):
-            raise sketch.error(
-                line, f"expected a link such as L1 ( A B ) 0 0 0 0, not {brief(row)}"
-            )
+            raise raw.error(line, f"expected a link such as L1 ( A B ) 0 0 0 0, not {brief(row)}")
         numbers = dict(enumerate(link[4].split()))
         attributes = _link(link[1], numbers.get(0), numbers.get(2), (link[5] or "").split()[::2])
-        sketch.add_edge(link.group(2, 3), attributes, line, None)
+        raw.add_edge(link.group(2, 3), attributes, line, None)
     for line, row in sections.get("DEMANDS", ()):
         if not (demand := _BETWEEN.fullmatch(row)) or len(terms := demand[4].split()) < 2:
-            raise sketch.error(line, f"expected a demand such as D1 ( A B ) 1 20, not {brief(row)}")
+            raise raw.error(line, f"expected a demand such as D1 ( A B ) 1 20, not {brief(row)}")
         value, hops = terms[1], " ".join(terms[2:])
-        _add_demand(sketch, line, demand[1], demand[2], demand[3], value, hops)
-    _settle_links(sketch)
+        _add_demand(raw, line, demand[1], demand[2], demand[3], value, hops)
+    _finish_links(raw)
 
 
-def read_sndlib_xml(sketch: Sketch, root: Element) -> None:
+def read_sndlib_xml(raw: RawGraph, root: Element) -> None:
     if not root.all("networkStructure"):
-        raise sketch.error(root.line, "expected SNDlib XML, with a <networkStructure>")
-    _set_unit(sketch, root.text_at("meta", "unit"))
+        raise raw.error(root.line, "expected SNDlib XML, with a <networkStructure>")
+    _set_unit(raw, root.text_at("meta", "unit"))
     for nodes in root.all("networkStructure", "nodes"):
         if kind := nodes.attributes.get("coordinatesType"):
-            sketch.coordinates = "geographic" if kind == "geographical" else "planar"
+            raw.coordinates = "geographic" if kind == "geographical" else "planar"
         for node in nodes.all("node"):
             if "id" not in node.attributes:
-                raise sketch.error(node.line, "this node has no id")
+                raise raw.error(node.line, "this node has no id")
             place = {axis: node.text_at("coordinates", axis) or "" for axis in "xy"}
-            sketch.add_site(node.attributes["id"], place, node.line)
+            raw.add_node(node.attributes["id"], place, node.line)
     for link in root.all("networkStructure", "links", "link"):
         attributes = _link(
             link.attributes.get("id", ""),
@@ -68,23 +66,23 @@ def read_sndlib_xml(sketch: Sketch, root: Element) -> None:
             link.text_at("routingCost"),
             [module.text for module in link.all("additionalModules", "addModule", "capacity")],
         )
-        sketch.add_edge(map(link.text_at, ("source", "target")), attributes, link.line, None)
+        raw.add_edge(map(link.text_at, ("source", "target")), attributes, link.line, None)
     for demand in root.all("demands", "demand"):
         parts = (demand.text_at(tag) or "" for tag in _DEMAND_TAGS)
-        _add_demand(sketch, demand.line, demand.attributes.get("id", ""), *parts)
-    _settle_links(sketch)
+        _add_demand(raw, demand.line, demand.attributes.get("id", ""), *parts)
+    _finish_links(raw)
 
 
-def _sections(sketch: Sketch, text: str) -> Iterator[tuple[str, list[Line]]]:
+def _sections(raw: RawGraph, text: str) -> Iterator[tuple[str, list[Line]]]:
     name, opened, depth = None, 0, 0
     rows: list[Line] = []
-    for line, raw in enumerate(text.split("\n"), 1):
-        if not (row := raw.partition("#")[0].strip()) or row.startswith("?"):
+    for line, whole_line in enumerate(text.split("\n"), 1):
+        if not (row := whole_line.partition("#")[0].strip()) or row.startswith("?"):
             continue
         if name is None:
             if not (opening := _OPENING.fullmatch(row)):
                 problem = f"expected a section such as NODES (, not {brief(row)}"
-                raise sketch.error(line, problem + f", {CUT_SHORT}" * text.endswith(raw))
+                raise raw.error(line, problem + f", {CUT_SHORT}" * text.endswith(whole_line))
             name, opened, rows, depth = opening[1].upper(), line, [], 0 if opening[2] else 1
         elif name not in _SECTIONS:  # Admissible paths nest over several lines.
             depth += row.count("(") - row.count(")")
@@ -96,13 +94,13 @@ def _sections(sketch: Sketch, text: str) -> Iterator[tuple[str, list[Line]]]:
             yield name, rows
             name = None
     if name is not None:
-        raise sketch.error(opened, f"the {name} section is never closed, {CUT_SHORT}")
+        raise raw.error(opened, f"the {name} section is never closed, {CUT_SHORT}")
 
 
-def _set_unit(sketch: Sketch, unit: str | None) -> None:
+def _set_unit(raw: RawGraph, unit: str | None) -> None:
     try:
         if unit and unit_scale("bandwidth", unit):
-            sketch.units["bandwidth"] = unit
+            raw.units["bandwidth"] = unit
     except InputError:
         pass  # Some count in channels or the like. Then a unit is assumed, and reported.
 
@@ -112,32 +110,30 @@ def _link(link_id: str, installed: str | None, cost: str | None, modules: list[s
     return {"id": link_id, "capacity": installed or "", "module": largest, "cost": cost or ""}
 
 
-def _settle_links(sketch: Sketch) -> None:
+def _finish_links(raw: RawGraph) -> None:
     def has(name: str) -> bool:
-        return any(edge.attributes[name].strip("0.") for edge in sketch.edges)
+        return any(edge.attributes[name].strip("0.") for edge in raw.edges)
 
     if not has("cost"):
-        sketch.fields["cost"] = NO_FIELD
-    if has("module") and not has("capacity") and "bandwidth" not in sketch.options.field:
+        raw.fields["cost"] = NO_FIELD
+    if has("module") and not has("capacity") and "bandwidth" not in raw.options.field:
         message = "no capacity is installed, and the modules on offer are ignored"
-        sketch.assume("modules", message, "modules ignored", "--field bandwidth=module")
+        raw.assume("modules", message, "modules ignored", "--field bandwidth=module")
 
 
 def _add_demand(
-    sketch: Sketch, line: int, name: str, source: str, target: str, value: str, hops: str
+    raw: RawGraph, line: int, name: str, source: str, target: str, value: str, hops: str
 ) -> None:
-    if len(sketch.demands) == MAX_ELEMENTS:
-        raise sketch.error(line, f"more demands than the limit of {MAX_ELEMENTS:,}")
+    if len(raw.demands) == MAX_ELEMENTS:
+        raise raw.error(line, f"more demands than the limit of {MAX_ELEMENTS:,}")
     for end in (source, target):
-        if end not in sketch.sites:
-            raise sketch.error(line, f"this demand's end {brief(end)} is not among the nodes")
+        if end not in raw.nodes:
+            raise raw.error(line, f"this demand's end {brief(end)} is not among the nodes")
     number, rest = split_quantity(value) or (-1, "")
     if rest or not 0 <= number < 1e30:
-        raise sketch.error(line, f"expected a demand that is 0 or more, not {brief(value)}")
+        raise raw.error(line, f"expected a demand that is 0 or more, not {brief(value)}")
     if not re.fullmatch("[0-9]{0,9}|UNLIMITED", hops, re.I):
-        raise sketch.error(line, f"expected a number of hops or UNLIMITED, not {brief(hops)}")
-    unit = sketch.options.bandwidth_unit or sketch.units.get("bandwidth", "Mbit/s")
+        raise raw.error(line, f"expected a number of hops or UNLIMITED, not {brief(hops)}")
+    unit = raw.options.bandwidth_unit or raw.units.get("bandwidth", "Mbit/s")
     bits = round(number * unit_scale("bandwidth", unit))
-    sketch.demands.append(
-        Demand(name, source, target, bits, int(hops) if hops.isdecimal() else None)
-    )
+    raw.demands.append(Demand(name, source, target, bits, int(hops) if hops.isdecimal() else None))

@@ -5,7 +5,7 @@ import re
 from xml.sax.saxutils import escape
 
 from routerd.formats.native import as_document
-from routerd.formats.sketch import OWN_ATTRIBUTE, tidy_name
+from routerd.formats.raw_graph import OWN_ATTRIBUTE, tidy_name
 from routerd.formats.writers.own import printable
 from routerd.model.plain import Json
 from routerd.model.topology import Link, Topology

@@ -1,6 +1,6 @@
 """A graph just as a file gives it, before anything is made of its names and numbers.
 
-A reader only fills one in. What attributes mean is settled once for all formats, so that a quirk
+A reader only fills one in. What attributes mean is decided once for all formats, so that a quirk
 met in one format is handled in the others too.
 """
 
@@ -19,7 +19,7 @@ from routerd.model.topology import Coordinates
 from routerd.model.units import plural
 
 MAX_ELEMENTS = 100_000
-"""Of nodes, and of edges."""
+"""A file may have this many nodes, and this many edges."""
 
 CUT_SHORT = "so it may be cut short"
 OWN_ATTRIBUTE = "routerd"
@@ -30,7 +30,7 @@ Where = int | str
 """A line, or the name of a place where lines mean nothing."""
 
 
-class Site(NamedTuple):
+class RawNode(NamedTuple):
     attributes: Attributes
     where: Where
 
@@ -41,7 +41,7 @@ class Edge(NamedTuple):
     attributes: Attributes
     where: Where
     directed: bool | None
-    """None where the file does not say."""
+    """Is None where the file does not say whether the edge is directed."""
 
 
 class Demand(NamedTuple):
@@ -54,14 +54,14 @@ class Demand(NamedTuple):
 
 
 @dataclass
-class Sketch:
+class RawGraph:
     origin: str
-    """What errors call the file."""
+    """The name of the file in error messages."""
     name: str
     options: ReadOptions
     format: str = ""
     attributes: Attributes = field(default_factory=dict)
-    sites: dict[str, Site] = field(default_factory=dict)
+    nodes: dict[str, RawNode] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
@@ -73,12 +73,12 @@ class Sketch:
     renamed: set[str] = field(default_factory=set)
     assumptions: list[Assumption] = field(default_factory=list)
 
-    def add_site(self, key: str, attributes: Attributes, where: Where) -> None:
-        if key in self.sites:
+    def add_node(self, key: str, attributes: Attributes, where: Where) -> None:
+        if key in self.nodes:
             raise self.error(where, f"the node {brief(key)} appears twice")
-        if len(self.sites) == MAX_ELEMENTS:
+        if len(self.nodes) == MAX_ELEMENTS:
             raise self.error(where, f"more nodes than the limit of {MAX_ELEMENTS:,}")
-        self.sites[key] = Site(attributes, where)
+        self.nodes[key] = RawNode(attributes, where)
 
     def add_edge(
         self,
@@ -89,7 +89,7 @@ class Sketch:
         *,
         declares: bool = False,
     ) -> None:
-        """It `declares` its ends in a format that has no list of nodes."""
+        """Adds an edge. With `declares` it adds its ends too, for formats that list no nodes."""
         source, target = ends
         if source is None or target is None:
             raise self.error(where, f"this link has no {'source' if source is None else 'target'}")
@@ -100,14 +100,14 @@ class Sketch:
         self.edges.append(Edge(source, target, attributes, where, directed))
 
     def _declare(self, text: str, where: Where) -> str:
-        """Here the name is all there is to a node, so two that are renamed alike become one."""
+        """Adds the node that a link names. Two nodes that are renamed alike become one."""
         self.declared_by_links = True
         key = tidy_name(text) if len(text) <= MAX_NAME_LENGTH else text
         if key in self.options.rename:
             self.renamed.add(key)
             key = self.options.rename[key]
-        if key not in self.sites:
-            self.add_site(key, {}, where)
+        if key not in self.nodes:
+            self.add_node(key, {}, where)
         return key
 
     def assume(
@@ -134,7 +134,7 @@ def tidy_name(label: str) -> str:
 
 
 def spellings(elements: Iterable[Attributes]) -> dict[str, list[str]]:
-    """The attributes in use, under what is left of each without its case and punctuation."""
+    """Groups the attribute names in use by their spelling without case and punctuation."""
     found: dict[str, list[str]] = {}
     for name in dict.fromkeys(name for attributes in elements for name in attributes):
         found.setdefault(key_of(name), []).append(name)
@@ -142,7 +142,7 @@ def spellings(elements: Iterable[Attributes]) -> dict[str, list[str]]:
 
 
 def flatten(data: Mapping[Any, Any]) -> Attributes:
-    """As text. A map inside gives `outer.inner`, and anything deeper is of no use here."""
+    """Returns attributes as text. A nested map gives `outer.inner`, and deeper ones are dropped."""
     flat: Attributes = {}
     for key, value in data.items():
         if isinstance(value, Mapping):

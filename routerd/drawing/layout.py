@@ -11,16 +11,16 @@ from routerd.model.errors import InputError
 
 MAX_ROUTERS, MAX_LINKS = 2000, 5000
 WIDTH, HEIGHT = 860, 500
-"""Of the routers' area for up to `ROOMY` of them. It grows until their names fit."""
+"""The routers' area has this size for up to `ROOMY` routers, and grows until their names fit."""
 ROOMY = 50
 MARGIN = 22
 GAP = 46
 BETWEEN_PARALLELS = 44
-"""Of their control points. The curves come half as far apart."""
+"""The control points of parallel links are this far apart, and their curves half as far."""
 
 
-def sketch(topology: dict[str, Any]) -> dict[str, Any]:
-    """From `Topology.describe`: each router's point and label, and each link's control point."""
+def layout(topology: dict[str, Any]) -> dict[str, Any]:
+    """Places the routers, labels and link curves of a topology, given as `Topology.describe()`."""
     names, described = topology["nodes"], topology["links"]
     if len(names) > MAX_ROUTERS or len(described) > MAX_LINKS:
         raise InputError(f"a picture holds at most {MAX_ROUTERS:,} routers and {MAX_LINKS:,} links")
@@ -83,7 +83,7 @@ def _label(text: str, point: places.Points, centre: places.Points) -> dict[str, 
 
 
 def _land(rough: places.Rough, scales: places.Points, corner: places.Points) -> str:
-    """As the data of an SVG path."""
+    """Returns the land behind the network as the data of an SVG path."""
     if rough.per_degree is None:
         return ""
     rings = land.outlines(rough.points / rough.per_degree)
@@ -92,7 +92,7 @@ def _land(rough: places.Rough, scales: places.Points, corner: places.Points) -> 
 
 
 def _controls(points: places.Points, links: places.Pairs) -> places.Points:
-    """Parallel links bow apart."""
+    """Returns the control point of each link's curve, so that parallel links bow apart."""
     controls = points[links].mean(axis=1)
     bundles = defaultdict(list)
     for number, ends in enumerate(links.tolist()):

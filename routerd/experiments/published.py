@@ -1,8 +1,25 @@
-"""The tables of Figures 7 to 9 in Korkmaz and Krunz, for the ranges of limits 1 to 5."""
+"""The settings and results printed in the papers on R_MCP and DMR, which share one setting.
+
+R_MCP's tables are those of Figures 7 to 9 in Korkmaz and Krunz, for the ranges of limits 1 to 5.
+"""
+
+from routerd.experiments.frame import Measure
 
 Table = dict[str, tuple[float, ...]]
 
-SUCCESS_RATIOS: dict[int, Table] = {
+RANGE_LABEL = "range of limits"
+SUCCESS = Measure("Success ratio", RANGE_LABEL, is_share=True)
+
+RANGES = {
+    1: ((50, 65), (200, 260), (75, 150)),
+    2: ((75, 90), (300, 360), (100, 200)),
+    3: ((100, 115), (400, 460), (150, 250)),
+    4: ((125, 140), (500, 560), (200, 300)),
+    5: ((150, 165), (600, 660), (250, 350)),
+}
+"""Table 1 of Korkmaz and Krunz: for each range (RN), the interval that gives each limit."""
+
+RMCP_SUCCESS_RATIOS: dict[int, Table] = {
     7: {
         "optimal": (0.2594, 0.5220, 0.7595, 0.9219, 0.9868),
         "R_MCP, 1 attempt": (0.2594, 0.5211, 0.7554, 0.9176, 0.9835),
@@ -35,7 +52,7 @@ SUCCESS_RATIOS: dict[int, Table] = {
     },
 }
 
-HOPS: dict[int, Table] = {
+RMCP_HOPS: dict[int, Table] = {
     7: {
         "optimal": (1.7784, 2.3509, 2.7708, 3.0603, 3.1742),
         "R_MCP, 1 attempt": (1.7855, 2.3904, 2.8665, 3.2503, 3.4564),
@@ -67,3 +84,40 @@ HOPS: dict[int, Table] = {
         "Chen, x = 10": (2.9101, 3.8319, 4.5584, 5.0727, 5.4084),
     },
 }
+
+DMR_PAPER = (
+    'Li and Garcia-Luna-Aceves, "Loop-Free Constrained Path Computation for Hop-by-Hop QoS Routing"'
+)
+
+DMR_MILLISECONDS = {
+    "DMR": (128, 90, 192, 104),
+    "distance vector": (192, 50, 329, 92),
+    "link state": (523, 61, 62, 106),
+}
+"""Tables 1 and 2 (CT): at the start, and after a link, a node and a sequence of links fail."""
+
+DMR_MESSAGES = {
+    "DMR": (6029, 6070, 6341, 7553),
+    "distance vector": (1690, 1820, 27728, 53670),
+    "link state": (4945, 5295, 5293, 8347),
+}
+"""The message counts (MC) of Tables 1 and 2, each with the messages of the start."""
+
+DMR_SUCCESS_RATIOS: dict[int, Table] = {
+    3: {
+        "exact": (0.2476, 0.4846, 0.7050, 0.9026, 0.9740),
+        "DMR": (0.2476, 0.4790, 0.6974, 0.8942, 0.9714),
+        "JSP": (0.2442, 0.4632, 0.6776, 0.8718, 0.9524),
+    },
+    4: {
+        "exact": (0.1254, 0.4530, 0.6378, 0.9120, 0.9962),
+        "DMR": (0.1254, 0.4442, 0.6282, 0.9056, 0.9942),
+        "JSP": (0.1230, 0.4242, 0.5920, 0.8830, 0.9908),
+    },
+    5: {
+        "exact": (0.1826, 0.5046, 0.8542, 0.9956),
+        "DMR": (0.1806, 0.4976, 0.8470, 0.9944),
+        "JSP": (0.1752, 0.4798, 0.8168, 0.9812),
+    },
+}
+"""DMR's success ratios are by table, and then by range of limits from the tightest."""

@@ -86,6 +86,10 @@ class Router:
                 self.neighbors.session_down(self.neighbors.links[event.link], event.reason)
         self._runtime.run_ready()
 
+    def hear_hello(self, link_id: str, session: int, steady: float) -> None:
+        """Takes a hello more cheaply than `handle` does. It has no output, so no poll is due."""
+        self.neighbors.hear_hello(link_id, session, steady)
+
     def poll(self, now: Now) -> Output:
         """Any number of inputs may come between two polls, and then share one commit."""
         self._set_time(now)

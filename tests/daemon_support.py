@@ -8,10 +8,10 @@ import msgpack
 import uvloop
 
 from routerd import BlockingClient
-from routerd.cli import capture_text
-from routerd.daemon.credentials import load_credentials
+from routerd.cli.render import capture_text
 from routerd.daemon.shell import Daemon
-from routerd.daemon.store import Store
+from routerd.daemon.storage.store import Store
+from routerd.daemon.transport.credentials import load_credentials
 from routerd.lab.folder import write_atomically
 from routerd.model.config import DaemonConfig
 

@@ -9,7 +9,7 @@ from tempfile import TemporaryFile
 from unittest.mock import patch
 
 from routerd.cli import main
-from routerd.cli.common import Invocation, invocation
+from routerd.cli.context import Invocation, invocation
 
 
 class Inline:

@@ -9,8 +9,8 @@ from typing import Any
 
 import typer
 
-from routerd.cli.common import BAD_INPUT, REFUSED, UNREACHABLE, invocation, warn
-from routerd.cli.layout import fit, terminal_width
+from routerd.cli.context import BAD_INPUT, REFUSED, UNREACHABLE, invocation, warn
+from routerd.cli.render.layout import fit, terminal_width
 from routerd.model import errors
 from routerd.model.plain import Json
 
@@ -27,7 +27,7 @@ _UsageError: Any = typer.BadParameter.__base__
 
 @contextmanager
 def fitting_usage() -> Iterator[None]:
-    """Typer leaves a long complaint to the terminal, which breaks it in the middle of a flag."""
+    """Wraps Typer's usage errors, which the terminal would break in the middle of a flag."""
     try:
         yield
     except _UsageError as error:
@@ -38,7 +38,7 @@ def fitting_usage() -> Iterator[None]:
 
 @contextmanager
 def naming_flags(flags: Mapping[Any, str], values: Mapping[str, Any]) -> Iterator[None]:
-    """A router begins its complaint with the field. The user knows that by its flag."""
+    """Names the flag in a router's error, in place of the request's field."""
     try:
         yield
     except errors.RequestError as error:
@@ -49,7 +49,7 @@ def naming_flags(flags: Mapping[Any, str], values: Mapping[str, Any]) -> Iterato
 
 
 def report(error: Exception) -> int:
-    """Returns the exit status."""
+    """Prints the error, and returns the exit status."""
     described, for_people, status = _describe(error)
     with suppress(OSError):
         warn(for_people)
@@ -61,7 +61,7 @@ def report(error: Exception) -> int:
 
 def _describe(error: Exception) -> tuple[Json, str, int]:
     if isinstance(error, errors.RequestError):
-        from routerd.cli.text import in_local_time
+        from routerd.cli.render.text import in_local_time
 
         status = BAD_INPUT if error.code in ("invalid", "not_found") else REFUSED
         return error.describe(), in_local_time(str(error), error.details), status

@@ -8,21 +8,17 @@ from typing import Annotated, Any
 import typer
 
 import routerd
-from routerd.cli import command_in, failures, help_pages, pipes
-from routerd.cli.common import (
-    REFUSED,
-    JsonFlag,
-    LabFlag,
-    invocation,
-    show,
-)
+from routerd.cli import command_in, failures, pipes
+from routerd.cli.context import REFUSED, invocation, show
+from routerd.cli.options.common import JsonFlag, LabFlag
+from routerd.cli.render import help_pages
 from routerd.model import errors
 
 _MODULES = (
     *("lab", "reserve", "booking", "trace", "traffic", "monitor", "view", "path"),
     *("experiment", "sim", "docker"),
 )
-"""Each NAME_commands.py whose commands stand at the top, in the order of the help."""
+"""The modules of `commands/` that hold top-level commands, in the order of the help."""
 _GROUPS = {
     "container": ("container", "app"),
     "link": ("fault", "link"),
@@ -74,7 +70,7 @@ def options(
 
 def demo(json: JsonFlag = False) -> None:
     """Start a backbone, book, cut a link, and watch it heal."""
-    from routerd.cli.demo import run_demo
+    from routerd.cli.commands.demo import run_demo
 
     result = run_demo()
     if invocation.json:
@@ -83,8 +79,7 @@ def demo(json: JsonFlag = False) -> None:
 
 
 def build_app(wanted: str = "") -> typer.Typer:
-    """With only the command that is `wanted`, or else with all. Typer prepares every command that
-    it is given, which would take longer than most commands do."""
+    """Builds the app with only the `wanted` command, or else with all, since Typer is slow."""
     app = _bare_app()
     app.command(cls=_Command)(demo)
     if wanted == "demo":
@@ -114,7 +109,7 @@ def _bare_app() -> typer.Typer:
 
 
 def _typer_in(module: str, name: str) -> typer.Typer:
-    found: typer.Typer = getattr(import_module(f"routerd.cli.{module}_commands"), name)
+    found: typer.Typer = getattr(import_module(f"routerd.cli.commands.{module}"), name)
     for command in found.registered_commands:
         command.cls = _Command
     return found

@@ -21,7 +21,7 @@ def prepare_streams() -> None:
 
 
 def reader_has_gone() -> bool:
-    """On a quiet lab no write would show it. Where Python has no `poll`, the next one must."""
+    """Returns whether standard output has lost its reader, without having to write to it."""
     if not hasattr(select, "poll"):
         return False
     gone, output = select.POLLERR | select.POLLHUP, select.poll()
@@ -31,7 +31,7 @@ def reader_has_gone() -> bool:
 
 
 def drop_unwritable_output() -> None:
-    """Or Python would try it again on its way out, and complain."""
+    """Discards output that cannot be written, or Python would retry it on exit and complain."""
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()

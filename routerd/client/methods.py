@@ -3,7 +3,7 @@
 import os
 import time
 from abc import ABC, abstractmethod
-from typing import Any, Generic, TypeVar, Unpack, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, Unpack, cast
 
 from routerd.client.options import (
     CaptureFilters,
@@ -13,11 +13,15 @@ from routerd.client.options import (
     ReserveOptions,
     TraceOptions,
 )
-from routerd.client.tls import Trust, context_of
 from routerd.client.typed import in_numbers
 from routerd.model.errors import InputError, UnreachableError, brief
 from routerd.wire import rpc
 
+if TYPE_CHECKING:
+    import ssl
+
+Trust: TypeAlias = "ssl.SSLContext | str | os.PathLike[str] | bool | None"
+"""A context, the PEM file of the authority to trust, or True for the system's authorities."""
 # A map, a list of maps, and any result: as they are, or from a coroutine.
 Map = TypeVar("Map")
 Maps = TypeVar("Maps")
@@ -40,7 +44,7 @@ class ClientMethods(ABC, Generic[Map, Maps, Result]):
             raise InputError(f"port: expected a number from 1 to 65535, not {brief(port)}")
         self.host, self.port, self.timeout = host, port, timeout
         self._token = token.strip()
-        self._tls = context_of(tls)
+        self._tls = _context_of(tls)
         self._msgids = rpc.msgids()
         self._start_unconnected()
 
@@ -67,7 +71,7 @@ class ClientMethods(ABC, Generic[Map, Maps, Result]):
         return self._map("reserve", **fields, **options)
 
     def commit(self, id: str) -> Map:
-        """Makes a booking stand that was reserved with `hold`."""
+        """Commits a booking that was reserved with `hold`."""
         return self._map("commit", id=id)
 
     def modify(self, id: str, **changes: Unpack[Changes]) -> Map:
@@ -126,3 +130,18 @@ class ClientMethods(ABC, Generic[Map, Maps, Result]):
         else:
             reason = getattr(cause, "strerror", None) or str(cause) or "timed out"
         return UnreachableError(f"no answer from the router at {self.host}:{self.port}: {reason}")
+
+
+def _context_of(trust: Trust) -> "ssl.SSLContext | None":
+    if trust is None or trust is False:
+        return None
+    import ssl  # Commands that talk to a lab need none of it, and should start fast.
+
+    if isinstance(trust, ssl.SSLContext):
+        return trust
+    try:
+        return ssl.create_default_context(cafile=None if trust is True else os.fspath(trust))
+    except ssl.SSLError:
+        raise InputError(f"{trust}: expected PEM certificates") from None
+    except OSError as error:
+        raise InputError(f"{trust}: cannot read it: {error.strerror}") from None

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import uvloop
 
-from routerd.daemon.credentials import load_credentials
-from routerd.daemon.log_output import log_to_standard_error
 from routerd.daemon.plugins import load_plugins
 from routerd.daemon.shell import Daemon
-from routerd.daemon.store import Store
+from routerd.daemon.storage.store import Store
+from routerd.daemon.telemetry.event_log import log_to_standard_error
+from routerd.daemon.transport.credentials import load_credentials
 from routerd.model.config import DaemonConfig
 
 

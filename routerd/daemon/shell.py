@@ -9,17 +9,16 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from functools import partial
 
-from routerd.daemon import sockets
-from routerd.daemon.calls import Calls
-from routerd.daemon.client_socket import ClientConnection
-from routerd.daemon.clients import Clients, claim_descriptors
-from routerd.daemon.credentials import Credentials
-from routerd.daemon.disk import Disk, DiskState
-from routerd.daemon.link import MAX_HALF_OPEN, LinkEnd
-from routerd.daemon.monitor import Monitor
-from routerd.daemon.session import whole_milliseconds
-from routerd.daemon.standby import Standby
-from routerd.daemon.store import Store
+from routerd.daemon.clients.calls import Calls
+from routerd.daemon.clients.connection import ClientConnection, Clients, claim_descriptors
+from routerd.daemon.links.link_end import MAX_HALF_OPEN, LinkEnd
+from routerd.daemon.links.session import whole_milliseconds
+from routerd.daemon.links.standby import Standby
+from routerd.daemon.storage.disk import Disk, DiskState
+from routerd.daemon.storage.store import Store
+from routerd.daemon.telemetry.monitor import Monitor
+from routerd.daemon.transport import sockets
+from routerd.daemon.transport.credentials import Credentials
 from routerd.model.config import DaemonConfig, HostPort, LinkConfig
 from routerd.model.errors import InputError, StoreError
 from routerd.router import Router
@@ -87,7 +86,7 @@ class Daemon:
             log.info("has stopped")
 
     def stop(self, error: BaseException | None = None) -> None:
-        """Safe in a signal handler. From here on the router takes no input and writes nothing."""
+        """Stops the router's input and writes at once. It is safe to call in a signal handler."""
         if not self._stopping:
             self._stopping = True
             if error:
@@ -118,7 +117,7 @@ class Daemon:
                 if link_server := await link.listen():
                     stack.callback(link_server.close)
             if address := self._config.metrics:
-                from routerd.daemon.metrics_port import serving
+                from routerd.daemon.telemetry.metrics_port import serving
 
                 sock = sockets.listening(await sockets.resolve(address.host), address.port)
                 stack.enter_context(serving(sock, self._config.name, self._monitor.metrics))
@@ -133,7 +132,7 @@ class Daemon:
             raise self._store.error(str(error)) from None
 
     def _rebuild(self) -> None:
-        """As a crash and a restart would: the only way to take back what a turn has done."""
+        """Undoes a turn that could not be stored, by rebuilding the router from its store."""
         self._router = self._new_router()
         self._is_known_full = False
         self._report_disk()
@@ -166,10 +165,8 @@ class Daemon:
         self._plan_flush()
 
     def _hear(self, link_id: str, session: int) -> None:
-        """Hellos are most of an idle router's work, and call for no turn."""
-        link = self._router.neighbors.links[link_id]
-        if link.session == session:
-            link.heard_at, link.overdue = time.monotonic(), False
+        """Passes on a hello without a turn, since hellos are most of an idle router's work."""
+        self._router.hear_hello(link_id, session, time.monotonic())
         self._monitor.note_hello(link_id, session)
 
     def _plan_flush(self) -> None:
@@ -178,7 +175,7 @@ class Daemon:
             self._loop.call_soon(self._flush)
 
     def _flush(self) -> None:
-        """Once for each turn of the loop, so that all of a turn's inputs share one commit."""
+        """Runs once for each turn of the loop, so that all of a turn's inputs share one commit."""
         self._flush_planned = self._has_looked_ahead = False
         if not self._stopping:
             try:

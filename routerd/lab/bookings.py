@@ -1,4 +1,4 @@
-"""A lab's bookings, which each stand at their own source and nowhere in one list."""
+"""Finds and changes a lab's bookings. Each is stored only at its own source router."""
 
 from functools import partial
 

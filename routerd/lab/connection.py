@@ -3,6 +3,7 @@
 import shlex
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 from routerd.client.blocking import BlockingClient
@@ -62,15 +63,15 @@ class Connection:
     def missing_from(self, survey: Survey) -> list[str]:
         return [name for name in self.directory.addresses if name not in survey.statuses]
 
-    def rest(
+    def require_convergence(
         self,
         timeout: float,
         *,
         whole: bool = False,
         progress: Callable[[str], None] = lambda _: None,
     ) -> Survey:
-        rested, survey = self.observer.await_rest(timeout, whole=whole, progress=progress)
-        if not rested:
+        converged, survey = self.observer.await_convergence(timeout, whole=whole, progress=progress)
+        if not converged:
             lost = [f"{name} is not running" for name in self.missing_from(survey) if whole]
             raise _not_converged(lost or survey.obstacles(), timeout)
         return survey
@@ -79,7 +80,7 @@ class Connection:
         from routerd.sim.audit import Audit
 
         try:
-            dumps = self._dumps_at_rest(timeout)
+            dumps = self._converged_dumps(timeout)
             problems = Audit(dumps).problems()
         except NotConvergedError as error:
             dumps, problems = {}, [str(error)]
@@ -120,11 +121,11 @@ class Connection:
             **{key: status.get(key) for key in _COUNTERS},
         }
 
-    def _dumps_at_rest(self, timeout: float) -> dict[str, Json]:
-        """They describe one state of the network only if nothing moved while they were taken."""
+    def _converged_dumps(self, timeout: float) -> dict[str, Json]:
+        """Returns every router's dump, retrying until nothing changes while they are taken."""
         deadline = time.monotonic() + timeout
         while True:
-            before = self.rest(max(deadline - time.monotonic(), 0))
+            before = self.require_convergence(max(deadline - time.monotonic(), 0))
             dumps = self.observer.ask_all("dump", only=before.statuses)
             if self.observer.survey().counts() == before.counts():
                 return dumps
@@ -135,3 +136,16 @@ class Connection:
 def _not_converged(obstacles: list[str], timeout: float) -> NotConvergedError:
     lines = obstacles[:20] + [f"and {len(obstacles) - 20} more"] * (len(obstacles) > 20)
     return NotConvergedError("\n  ".join([f"the lab did not converge in {timeout:.3g} s:", *lines]))
+
+
+class KeptClients(ExitStack):
+    def __init__(self, new_client: Callable[[str], BlockingClient]) -> None:
+        super().__init__()
+        self._new_client = new_client
+        self._clients: dict[str, BlockingClient] = {}
+
+    def client(self, router: str) -> BlockingClient:
+        if router not in self._clients:
+            self._clients[router] = self._new_client(router)
+            self.callback(self._clients[router].close)
+        return self._clients[router]

@@ -1,14 +1,15 @@
-"""Changes to a running lab's links and routers, each measured until the lab is at rest again."""
+"""Injects faults into a running lab, and measures each until the lab has converged."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
 from routerd.client.blocking import BlockingClient
 from routerd.lab.connection import TIMEOUT_SECONDS, Connection
-from routerd.lab.effects import effect_of, unmeasured
 from routerd.lab.observer import STATUS_SECONDS
 from routerd.model import units
+from routerd.model.booking import REPAIRS
 from routerd.model.errors import InputError, RequestError, UnreachableError
 from routerd.model.instants import parse_instant
 from routerd.model.plain import Json
@@ -87,6 +88,30 @@ def _measure(lab: Connection, change: Callable[[], None], wait: bool) -> Json:
     change()
     if not wait:
         return unmeasured(began)
-    rested, after = lab.observer.await_rest(TIMEOUT_SECONDS)
-    outcome = {"converged": rested, "time": began, "obstacles": [] if rested else after.obstacles()}
+    converged, after = lab.observer.await_convergence(TIMEOUT_SECONDS)
+    outcome = {
+        "converged": converged,
+        "time": began,
+        "obstacles": [] if converged else after.obstacles(),
+    }
     return outcome | effect_of(before.statuses, after.statuses, began)
+
+
+def effect_of(before: dict[str, Json], after: dict[str, Json], began: float) -> Json:
+    """Returns a fault's cost from the routers' statuses. A restarted router counts from 0."""
+    totals = Counter(dict.fromkeys(("messages", *REPAIRS, "reweighed"), 0))
+    for name, status in after.items():
+        totals.update(_counts(status))
+        if name in before and before[name]["started_at"] == status["started_at"]:
+            totals.subtract(_counts(before[name]))
+    last_change = max((status["changed_at"] for status in after.values()), default=0)
+    return {"seconds": round(max(last_change - began, 0), 6), **totals}
+
+
+def unmeasured(began: float) -> Json:
+    """The result of a fault that is not waited for."""
+    return {"converged": False, "time": began, "seconds": None, "messages": None}
+
+
+def _counts(status: Json) -> dict[str, int]:
+    return {"messages": status["messages"], **status["repairs"]}

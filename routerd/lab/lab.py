@@ -98,7 +98,9 @@ class Lab:
         if timeout is None:
             timeout = max(TIMEOUT_SECONDS, len(self._topology.nodes))
         try:
-            return self._run.status(True, self._run.rest(timeout, whole=True, progress=progress))
+            return self._run.status(
+                True, self._run.require_convergence(timeout, whole=True, progress=progress)
+            )
         except BaseException:
             self.down()
             raise
@@ -120,11 +122,11 @@ class Lab:
         return self._routers.is_running
 
     def status(self) -> Json:
-        return self._run.status(*self._run.observer.await_rest(timeout=0))
+        return self._run.status(*self._run.observer.await_convergence(timeout=0))
 
     def wait(self, timeout: float = TIMEOUT_SECONDS, *, whole: bool = False) -> Json:
-        """Returns once routing and repairs are quiet; if `whole`, with every router running."""
-        self._run.rest(timeout, whole=whole)
+        """Returns once the lab has converged; if `whole`, with every router running."""
+        self._run.require_convergence(timeout, whole=whole)
         return {"converged": True}
 
     def client(self, router: str) -> "Client":
@@ -184,7 +186,7 @@ class Lab:
         """Sends paced packets through a booking. The options are those of `send_traffic`."""
         from routerd.lab.traffic import send_traffic
 
-        return send_traffic(self, booking_id, **options)
+        return send_traffic(self.blocking_client, self.get(booking_id), **options)
 
     def routes(self, router: str, destination: str | None = None) -> Json:
         far = None if destination is None else self._run.directory.router(destination)
@@ -254,7 +256,7 @@ class Lab:
         return self._run.events()
 
     def check(self, timeout: float = TIMEOUT_SECONDS) -> Json:
-        """Holds every table and calendar against a central computation, once the lab is at rest."""
+        """Compares the converged lab's tables and calendars with a central computation."""
         return self._run.check(timeout)
 
     @property

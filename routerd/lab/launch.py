@@ -41,12 +41,12 @@ class Launch:
         with suppress(ConnectionError):
             socket.send_fds(self._line, [bytes([owned]) + os.fsencode(folder) + b"\0"], [lock, log])
 
-    def end(self, patience: float) -> None:
+    def end(self, timeout: float) -> None:
         _owned.discard(self)
         with self._line, self.process:
             self.process.terminate()
             try:
-                self.process.wait(patience)
+                self.process.wait(timeout)
             except subprocess.TimeoutExpired:
                 self.process.kill()
 
@@ -59,7 +59,7 @@ def launch_ahead() -> None:
 
 def _end_unused() -> None:
     while _ahead:
-        _ahead.pop().end(patience=0)
+        _ahead.pop().end(timeout=0)
 
 
 def launch() -> Launch:

@@ -12,7 +12,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from routerd.daemon.log_output import older_part_of
+from routerd.daemon.telemetry.event_log import older_part_of
 from routerd.lab.directory import Directory
 from routerd.lab.docker import engine
 from routerd.lab.docker.containers import Containers

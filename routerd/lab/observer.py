@@ -37,8 +37,8 @@ class Survey:
         self.busy = {name: status["busy"] for name, status in statuses.items() if status["busy"]}
 
     @property
-    def is_quiet(self) -> bool:
-        return not self.busy and all(self._has_settled(link) for link in self.links)
+    def is_converged(self) -> bool:
+        return not self.busy and all(self._has_converged(link) for link in self.links)
 
     def counts(self) -> dict[str, Any]:
         return {
@@ -51,7 +51,7 @@ class Survey:
         return f"{up} of {len(self.links)} links up, {plural(len(self.busy), 'router')} converging"
 
     def obstacles(self) -> list[str]:
-        """What stands between the lab and convergence."""
+        """Lists the reasons why the lab has not converged."""
         found = self.missing_adjacencies()
         found += [f"{name} is busy with {', '.join(work)}" for name, work in self.busy.items()]
         return found or ["messages are still on their way"]
@@ -87,7 +87,7 @@ class Survey:
         current = {key: ends[0][key] for key in shown if ends}
         return current | {"state": state, "up": state == "up"}
 
-    def _has_settled(self, link: Json) -> bool:
+    def _has_converged(self, link: Json) -> bool:
         ends = self._ends(link)
         if link["state"] == "up":
             near, far = ends
@@ -137,14 +137,14 @@ class Observer:
         return Survey(self._links, statuses, failed_since)
 
     def look(self, failed_since: float, *, whole: bool = False) -> tuple[bool, Survey]:
-        """Whether the lab is at rest, and the last look at it."""
+        """Returns whether the lab has converged, and the last survey."""
         first = self.survey(failed_since)
-        if not first.is_quiet or (whole and len(first.statuses) < len(self._clients)):
+        if not first.is_converged or (whole and len(first.statuses) < len(self._clients)):
             return False, first
         second = self.survey(failed_since)
-        return second.is_quiet and second.counts() == first.counts(), second
+        return second.is_converged and second.counts() == first.counts(), second
 
-    def await_rest(
+    def await_convergence(
         self,
         timeout: float,
         *,
@@ -160,17 +160,17 @@ class Observer:
         deadline = time.monotonic() + timeout
         while True:
             began, cpu = time.monotonic(), time.thread_time()
-            rests, survey = self.look(failed_since, whole=whole)
+            converged, survey = self.look(failed_since, whole=whole)
             progress(survey.summary())
-            if rests or time.monotonic() >= deadline:
-                return rests, survey
+            if converged or time.monotonic() >= deadline:
+                return converged, survey
             # A look costs the routers a few times the CPU that it takes here. Most is left to them.
             due = began + min(8 * (time.thread_time() - cpu), LOOK_SECONDS)
             self._await_idle(survey.busy, min(deadline, time.monotonic() + LOOK_SECONDS))
             time.sleep(max(due - time.monotonic(), LEAST_PAUSE_SECONDS))
 
     def _await_idle(self, names: Iterable[str], until: float) -> None:
-        """One busy router is proof enough that the lab is not at rest, and far cheaper to ask."""
+        """Polls only the busy routers, which is far cheaper than a survey of the whole lab."""
         for name in names:
             while time.monotonic() < until and self._is_busy(name):
                 time.sleep(BUSY_PAUSE_SECONDS)

@@ -46,7 +46,7 @@ def guard_bookings(before: Json, topology: Topology, booked_at: Callable[[str], 
 
 
 def booked_links(store_file: Path, router: str) -> set[str]:
-    from routerd.daemon.store import Store
+    from routerd.daemon.storage.store import Store
     from routerd.model.records import Claim
 
     if not store_file.exists():

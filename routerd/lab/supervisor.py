@@ -32,7 +32,7 @@ from routerd.wire.request_decoder import Request, RequestDecoder
 
 HOST = "127.0.0.1"
 STOP_SECONDS = 5
-MAX_STRANGERS = 64
+MAX_UNAUTHENTICATED = 64
 
 
 class Supervisor:
@@ -46,7 +46,7 @@ class Supervisor:
         self._placeholders: list[socket.socket] = []
         self._links_of: dict[str, list[str]] = {}
         self._cuts: dict[str, str] = {}
-        self._strangers: list[socket.socket] = []
+        self._unauthenticated: list[socket.socket] = []
         self._stopping = False
         self._signals, self._signals_writer = socket.socketpair()
         self._signals_writer.setblocking(False)
@@ -149,9 +149,9 @@ class Supervisor:
             caller.setblocking(False)
             read = partial(self._read, caller, RequestDecoder())
             self._selector.register(caller, selectors.EVENT_READ, read)
-            self._strangers.append(caller)
-            if len(self._strangers) > MAX_STRANGERS:
-                self._hang_up(self._strangers[0])
+            self._unauthenticated.append(caller)
+            if len(self._unauthenticated) > MAX_UNAUTHENTICATED:
+                self._hang_up(self._unauthenticated[0])
 
     def _read(self, caller: socket.socket, decoder: RequestDecoder) -> None:
         with suppress(OSError, PeerError):
@@ -160,14 +160,14 @@ class Supervisor:
                 while request := decoder.take():
                     answer = self._answer(caller, request)
                     caller.sendall(rpc.encode_response(request.msgid, answer))
-                    if caller not in self._strangers:
+                    if caller not in self._unauthenticated:
                         decoder.trust()
                 return
         self._hang_up(caller)
 
     def _hang_up(self, caller: socket.socket) -> None:
-        if caller in self._strangers:
-            self._strangers.remove(caller)
+        if caller in self._unauthenticated:
+            self._unauthenticated.remove(caller)
         if caller.fileno() >= 0:
             self._selector.unregister(caller)
             caller.close()
@@ -179,8 +179,10 @@ class Supervisor:
                     return request.call
                 case "auth", {"token": str(token)}:
                     rpc.check_token(token, self._token)
-                    self._strangers = [other for other in self._strangers if other is not caller]
-                case _ if caller in self._strangers:
+                    self._unauthenticated = [
+                        other for other in self._unauthenticated if other is not caller
+                    ]
+                case _ if caller in self._unauthenticated:
                     raise rpc.no_token_yet()
                 case "kill", {"router": str(name)} if name in self._links_of:
                     self._children.kill(name)

@@ -4,17 +4,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING
 
+from routerd.client.blocking import BlockingClient
 from routerd.forwarding.tally import Tally
-from routerd.lab.clients import KeptClients
+from routerd.lab.connection import KeptClients
 from routerd.model.errors import RequestError, UnreachableError
 from routerd.model.plain import Json
 from routerd.model.units import parse_bandwidth, parse_duration
-
-if TYPE_CHECKING:
-    from routerd.lab.lab import Lab
-
 
 LOOK_SECONDS = 0.1
 LOOKS_A_ROUND = 5
@@ -23,8 +19,8 @@ ANSWER_SECONDS = 5
 
 
 def send_traffic(
-    lab: "Lab",
-    booking_id: str,
+    new_client: Callable[..., BlockingClient],
+    booking: Json,
     *,
     duration: int | str = 10,
     rate: int | str | None = None,
@@ -33,7 +29,6 @@ def send_traffic(
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Json:
     """Returns the report. `progress` is given the figures of each second and direction."""
-    booking = lab.get(booking_id)
     wanted: Json = {
         "booking": booking["id"],
         "duration": parse_duration(duration) if isinstance(duration, str) else duration,
@@ -41,7 +36,7 @@ def send_traffic(
         "packets_per_second": packets_per_second,
     }
     source, destination = booking["source"], booking["destination"]
-    with _Run(lab) as run:
+    with _Run(partial(new_client, timeout=ANSWER_SECONDS)) as run:
         run.begin(source, destination, wanted)
         if booking["bidirectional"]:
             run.begin(destination, source, wanted | {"back_to": source})
@@ -61,8 +56,8 @@ def send_traffic(
 
 
 class _Run(KeptClients):
-    def __init__(self, lab: "Lab") -> None:
-        super().__init__(partial(lab.blocking_client, timeout=ANSWER_SECONDS))
+    def __init__(self, new_client: Callable[[str], BlockingClient]) -> None:
+        super().__init__(new_client)
         self.tallies: dict[int, Tally] = {}
         self.unanswered: set[str] = set()
 

@@ -93,9 +93,12 @@ class Neighbors:
             self._announce(link, reason)
 
     def heard(self, event: Heard) -> None:
-        link = self.links[event.link]
-        if event.hello.session == link.session:
-            self.note_life(link)
+        self.hear_hello(event.link, event.hello.session, self._runtime.now.steady)
+
+    def hear_hello(self, link_id: str, session: int, steady: float) -> None:
+        link = self.links[link_id]
+        if session == link.session:
+            link.heard_at, link.overdue = steady, False
 
     def note_life(self, link: Adjacency) -> None:
         link.heard_at, link.overdue = self._runtime.now.steady, False

@@ -69,7 +69,7 @@ class Batch:
         if cells.method != "auto":
             # The other methods go by tables, which must first have heard of the row before.
             with suppress(NotConvergedError):
-                stage.settle()
+                stage.converge()
         try:
             booking = request(
                 stage, cells.source, "reserve", lambda now: row.params(now) | {"key": key}
@@ -79,7 +79,7 @@ class Batch:
                 raise
             # Another run has sent this very row, with another instant for its `+2h`.
             with suppress(NotConvergedError):
-                stage.settle()
+                stage.converge()
             for booking in stage.call(cells.source, "bookings", destination=cells.destination):
                 if booking["key"] == key:
                     return self._outcome(row, booking, differences(row, booking))

@@ -36,7 +36,7 @@ def _cells(booking: Json, now: int) -> Json:
         for name, limit in booking["limits"].items()
     )
     # A modification searches as `auto` does, and may add terms that the first method cannot take.
-    is_modified = any(happening["change"] == "modified" for happening in booking["history"])
+    is_modified = any(entry["change"] == "modified" for entry in booking["history"])
     held_until = booking["held_until"]
     return {
         "bandwidth": format_bandwidth(booking["bandwidth"]),

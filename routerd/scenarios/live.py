@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from routerd.lab.clients import KeptClients
+from routerd.lab.connection import KeptClients
 from routerd.lab.events import EventStream
 from routerd.lab.lab import Lab
 from routerd.model.errors import RequestError, RouterdError, UnreachableError
@@ -57,7 +57,7 @@ class LiveStage(KeptClients):
             self.client(subject).close()
         return dict(getattr(self._lab, kind)(subject, wait=wait, **params))
 
-    def settle(self) -> None:
+    def converge(self) -> None:
         self._lab.wait()
 
     def check(self) -> list[str]:

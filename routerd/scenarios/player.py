@@ -8,9 +8,9 @@ from typing import Any
 from routerd.model.errors import NotConvergedError, RequestError, RouterdError, UnreachableError
 from routerd.model.fields import Place, unused_name
 from routerd.model.plain import Json
-from routerd.scenarios.asks import Ask, Changes
 from routerd.scenarios.expectations import Judge, Verdict
 from routerd.scenarios.loading import Scenario
+from routerd.scenarios.request_specs import Changes, RequestSpec
 from routerd.scenarios.script import FAULTS, LinkFault, Step
 from routerd.scenarios.stage import Stage, request, still_open
 from routerd.scenarios.timing import Timing
@@ -40,7 +40,7 @@ class Player:
                 due = self.timing.instant("now", at) + self.timing.slack
                 yield from self._news(due + TURN_SECONDS)
                 self._at = at
-                yield from self._settle(place)
+                yield from self._converge(place)
             if step.say:
                 yield self._entry("say", place, text=step.say)
             yield from self._play(step, place)
@@ -52,7 +52,7 @@ class Player:
             for at, outcome in outcomes.items():
                 yield self._entry("step", at, action=action, **outcome)
             if action not in FAULTS:
-                yield from self._settle(place)
+                yield from self._converge(place)
             elif getattr(step, action).wait and outcome.get("effect", {}).get("converged") is False:
                 yield self._verdict(place, Verdict(False, "it converges", "no convergence"))
             yield from self._news(0)
@@ -98,26 +98,26 @@ class Player:
         outcome.update(subject=subject, params=params)
         outcome["effect"] = self._stage.fault(kind, subject, wait=fault.wait, **params)
 
-    def _race(self, asks: list[Ask]) -> Iterator[Json]:
+    def _race(self, specs: list[RequestSpec]) -> Iterator[Json]:
         now = int(self._stage.now())
-        requests = [(ask.source, still_open(self._params(ask), now)) for ask in asks]
-        for ask, answer in zip(asks, self._stage.reserve_at_once(requests), strict=True):
-            with self._noting_refusal(outcome := self._named(ask)):
+        requests = [(spec.source, still_open(self._params(spec), now)) for spec in specs]
+        for spec, answer in zip(specs, self._stage.reserve_at_once(requests), strict=True):
+            with self._noting_refusal(outcome := self._named(spec)):
                 # A window that closes now has passed if the second turned on the way.
                 if isinstance(answer, RequestError) and answer.code == "invalid":
-                    answer = self._reserve(ask)
+                    answer = self._reserve(spec)
                 if isinstance(answer, RouterdError):
                     raise answer
-                self._keep(outcome, ask, answer)
+                self._keep(outcome, spec, answer)
             yield outcome
 
-    def _reserve(self, ask: Ask) -> Json:
-        return request(self._stage, ask.source, "reserve", partial(still_open, self._params(ask)))
+    def _reserve(self, spec: RequestSpec) -> Json:
+        return request(self._stage, spec.source, "reserve", partial(still_open, self._params(spec)))
 
-    def _named(self, ask: Ask) -> Json:
+    def _named(self, spec: RequestSpec) -> Json:
         taken = self._scenario.names | {*self.bookings}
-        name = ask.name or unused_name(f"{ask.source}-{ask.destination}", taken)
-        return {"subject": name, "params": {"source": ask.source} | self._params(ask)}
+        name = spec.name or unused_name(f"{spec.source}-{spec.destination}", taken)
+        return {"subject": name, "params": {"source": spec.source} | self._params(spec)}
 
     def _change(self, step: Step, action: str, outcome: Json) -> None:
         params = self._params(step.modify) if step.modify else {}
@@ -126,23 +126,23 @@ class Player:
         params_at = partial(still_open, params | {"id": old["id"]})
         self._keep(outcome, step.modify, request(self._stage, old["source"], action, params_at))
 
-    def _params(self, ask: Changes) -> Json:
-        params = ask.params() | self._instants(ask, "start", "latest_start")
+    def _params(self, spec: Changes) -> Json:
+        params = spec.params() | self._instants(spec, "start", "latest_start")
         for key in params.keys() & {"duration", "hold"}:
             params[key] //= self.timing.speed
         return params
 
-    def _keep(self, outcome: Json, ask: Changes | None, booking: Json) -> None:
+    def _keep(self, outcome: Json, spec: Changes | None, booking: Json) -> None:
         outcome["booking"] = booking
         if booking["id"]:
             is_new = booking["id"] not in self._names
             self.bookings[outcome["subject"]] = booking
             self._names.setdefault(booking["id"], outcome["subject"])
-            if ask and (is_new or ask.start):
-                self._note_lateness(ask, booking)
+            if spec and (is_new or spec.start):
+                self._note_lateness(spec, booking)
 
-    def _note_lateness(self, ask: Changes, booking: Json) -> None:
-        due = max(self.timing.instant(text, self._at) for text in ("now", ask.start or "now"))
+    def _note_lateness(self, spec: Changes, booking: Json) -> None:
+        due = max(self.timing.instant(text, self._at) for text in ("now", spec.start or "now"))
         if booking["start"] <= self._stage.now():
             self.timing.slack = max(self.timing.slack, booking["start"] - due)
 
@@ -162,9 +162,9 @@ class Player:
         self.bookings[name] = self._stage.call(old["source"], "get", id=old["id"])
         return self.bookings[name]
 
-    def _settle(self, place: Place) -> Iterator[Json]:
+    def _converge(self, place: Place) -> Iterator[Json]:
         try:
-            self._stage.settle()
+            self._stage.converge()
         except NotConvergedError as error:
             yield self._verdict(place, Verdict(False, "the network comes to rest", str(error)))
         yield from self._news(0)

@@ -17,8 +17,8 @@ from routerd.model.instants import is_clock_time, is_relative, local_time, parse
 from routerd.model.plain import Json
 from routerd.model.requests import Request, parse_params
 from routerd.model.units import format_duration, plural
-from routerd.scenarios.asks import Ask
 from routerd.scenarios.booking_files import BookingFile, Entry
+from routerd.scenarios.request_specs import RequestSpec
 from routerd.scenarios.spellings import plain_fields
 from routerd.scenarios.stage import still_open
 from routerd.scenarios.vocabulary import Vocabulary, blaming
@@ -28,7 +28,7 @@ MAX_PROBLEMS_SHOWN = 20
 _INSTANTS = "start", "latest_start", "end"
 
 
-class _Cells(Ask):
+class _Cells(RequestSpec):
     """`id` and `state` are those of an export, or the author's own."""
 
     end: str | None = None
@@ -167,7 +167,7 @@ class RowChecker:
         if self._scale != 1:
             scaled = max(round(cells.bandwidth * self._scale), 1)
             cells = cells.model_copy(update={"bandwidth": scaled})
-        self._vocabulary.check_ask(cells)
+        self._vocabulary.check_spec(cells)
         self._check_unique(entry.line, cells)
         return Row(entry, cells, instants, self._content(cells, instants))
 

@@ -19,7 +19,7 @@ from routerd.model.fields import (
 )
 from routerd.model.instants import HORIZON_SECONDS
 from routerd.model.units import parse_duration
-from routerd.scenarios.asks import Ask, Changes, Names
+from routerd.scenarios.request_specs import Changes, Names, RequestSpec
 
 REQUESTS = "reserve", "modify", "commit", "cancel"
 FAULTS = "link_down", "link_up", "link_set", "link_drain", "node_kill", "node_start"
@@ -184,8 +184,8 @@ class Expectation(Model):
 class Step(Model):
     at: str = "now"
     say: str | None = None
-    reserve: Ask | None = None
-    race: list[Ask] | None = Field(None, min_length=2)
+    reserve: RequestSpec | None = None
+    race: list[RequestSpec] | None = Field(None, min_length=2)
     modify: Modify | None = None
     commit: Name | None = None
     cancel: Name | None = None

@@ -1,6 +1,6 @@
 """The simulator as a stage, with a clock that leaps over the stretches in which nothing happens.
 
-A week of hellos would take hours to simulate. So a network at rest is suspended until the next
+A week of hellos would take hours to simulate. So a converged network is suspended until the next
 edge of a booking, drain or calendar. Routers forgive that as they forgive any stall of their
 machine, and their timers that came due in the meantime run once on waking.
 """
@@ -12,7 +12,7 @@ from typing import Any
 
 from routerd.booking.search.watchers import RECHECK_SECONDS
 from routerd.lab.configs import scaled_settings
-from routerd.lab.effects import effect_of, unmeasured
+from routerd.lab.faults import effect_of, unmeasured
 from routerd.model.errors import NotConvergedError, RouterdError, UnreachableError
 from routerd.model.plain import Json
 from routerd.model.router_views import link_ends, periods
@@ -31,7 +31,7 @@ _TURN_SECONDS = 0.002
 
 class SimulatedStage:
     def __init__(self, topology: Topology, seed: int = 0, origin: int = EPOCH) -> None:
-        """Its calendars count from `origin`, and it is at rest a moment before that."""
+        """Starts a network whose calendars count from `origin`, and converges just before it."""
         ends = link_ends(topology, origin)
         settings = scaled_settings(topology, cores=len(topology.nodes))
         topology = topology.model_copy(update={"settings": settings})
@@ -91,19 +91,19 @@ class SimulatedStage:
         if not wait:
             return unmeasured(began)
         with suppress(NotConvergedError):
-            self.settle()
+            self.converge()
         effect = effect_of(before, self._statuses(), began)
         return {"converged": self._sim.at_rest(), "time": began} | effect
 
-    def settle(self) -> None:
+    def converge(self) -> None:
         self._sim.settle()
 
     def check(self) -> list[str]:
         """Not at a second's turn, which starts work of its own."""
-        self.settle()
+        self.converge()
         while not _TURN_SECONDS <= self.now() % 1 < 1 - _TURN_SECONDS:
             self._sim.run_for(_TURN_SECONDS)
-            self.settle()
+            self.converge()
         return Audit(self._sim.dumps()).problems()
 
     def _strike(self, kind: str, subject: str, params: Json) -> None:

@@ -25,8 +25,8 @@ class Stage(Protocol):
     def fault(self, kind: str, subject: str, *, wait: bool, **params: Any) -> Json:
         """As the method of `Lab` that is called `kind`, for a link's id or a router."""
 
-    def settle(self) -> None:
-        """Returns once routing and repairs are quiet."""
+    def converge(self) -> None:
+        """Returns once routing and repairs have converged."""
 
     def check(self) -> list[str]:
         """What differs from the central computation."""
@@ -38,5 +38,5 @@ def request(stage: Stage, router: str, method: str, params_at: Callable[[int], J
 
 
 def still_open(params: Json, now: int) -> Json:
-    """A window that has closed only because the work runs late closes now instead."""
+    """Extends to `now` a start window that has closed only because the run is late."""
     return params | {"latest_start": now} if params.get("latest_start", now) < now else params

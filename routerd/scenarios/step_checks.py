@@ -10,7 +10,7 @@ from routerd.model.errors import InputError, suggestion
 from routerd.model.fields import MisplacedError, Place
 from routerd.model.settings import Protocol
 from routerd.model.units import format_duration
-from routerd.scenarios.asks import Ask
+from routerd.scenarios.request_specs import RequestSpec
 from routerd.scenarios.script import (
     FAULTS,
     OF_BOOKING,
@@ -54,8 +54,8 @@ class StepChecker:
                 self._check_expectation(step, expectation, now)
 
     def _check_action(self, action: Any) -> None:
-        if isinstance(action, Ask):
-            self._vocabulary.check_ask(action)
+        if isinstance(action, RequestSpec):
+            self._vocabulary.check_spec(action)
             if action.name in self.names:
                 raise MisplacedError(("name",), "an earlier booking has this name")
             if action.name and not action.dry_run:
@@ -138,7 +138,7 @@ class StepChecker:
 
 def _parts(step: Step, action: str) -> list[tuple[Place, Any]]:
     if step.race:
-        return [((action, index), ask) for index, ask in enumerate(step.race)]
+        return [((action, index), spec) for index, spec in enumerate(step.race)]
     return [((action,), getattr(step, action))]
 
 

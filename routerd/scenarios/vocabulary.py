@@ -16,7 +16,7 @@ from routerd.model.settings import Settings
 from routerd.model.topology import Topology
 from routerd.runtime.io import Now
 from routerd.runtime.runtime import Runtime
-from routerd.scenarios.asks import Ask, Changes
+from routerd.scenarios.request_specs import Changes, RequestSpec
 
 
 @contextmanager
@@ -53,11 +53,11 @@ class Vocabulary(Directory):
         with blaming():
             check_limits(changes.params().get("limits", {}), self._runtime)
 
-    def check_ask(self, ask: Ask) -> None:
+    def check_spec(self, spec: RequestSpec) -> None:
         for end in ("source", "destination"):
             with blaming(end):
-                self.router(getattr(ask, end))
-        self.check_changes(ask)
-        self._runtime.name = ask.source
+                self.router(getattr(spec, end))
+        self.check_changes(spec)
+        self._runtime.name = spec.source
         with blaming():
-            check_request(requests.parse_params(requests.Request, ask.params()), self._runtime)
+            check_request(requests.parse_params(requests.Request, spec.params()), self._runtime)

@@ -11,7 +11,7 @@ from functools import partial
 from random import Random
 from typing import Protocol
 
-from routerd.daemon.link import RETRANSMIT_SECONDS
+from routerd.daemon.links.link_end import RETRANSMIT_SECONDS
 from routerd.model.config import LinkConfig, RouterConfig
 from routerd.model.records import Record, RecordKey
 from routerd.router import Router

@@ -1,6 +1,6 @@
-"""One convergence, from a fault until the lab is at rest, as the routers themselves stamped it."""
+"""One episode, from a fault until the lab has converged, by the routers' own timestamps."""
 
-from routerd.lab.effects import effect_of
+from routerd.lab.faults import effect_of
 from routerd.lab.observer import Survey
 from routerd.model.booking import REPAIRS
 from routerd.model.plain import Json

@@ -24,7 +24,7 @@ class Feed:
         self._pages: set[asyncio.Queue[str | None]] = set()
         self._state: Json | None = None
         self._episode: Json | None = None
-        self._last_rest: Survey | None = None
+        self._last_baseline: Survey | None = None
         self._is_following = False
         self.steps: list[Json] = []
         """Of the last convergence. They are many, so a page asks for them."""
@@ -45,9 +45,9 @@ class Feed:
 
     def _start(self) -> None:
         self._is_following = True
-        threading.Thread(target=self._follow, args=[self._last_rest], daemon=True).start()
+        threading.Thread(target=self._follow, args=[self._last_baseline], daemon=True).start()
 
-    def _follow(self, last_rest: Survey | None) -> None:
+    def _follow(self, last_baseline: Survey | None) -> None:
         def publish(patch: Json) -> None:
             self._loop.call_soon_threadsafe(self._apply, patch)
 
@@ -55,7 +55,7 @@ class Feed:
         try:
             lab = self._connect()
             with closing(lab.observer):
-                rest = Monitor(lab, publish).run(lambda: bool(self._pages), last_rest)
+                rest = Monitor(lab, publish).run(lambda: bool(self._pages), last_baseline)
         except RouterdError:
             pass  # The pages are hung up on, and say that they have lost the lab.
         finally:
@@ -63,7 +63,7 @@ class Feed:
                 self._loop.call_soon_threadsafe(self._ended, rest)
 
     def _ended(self, rest: Survey | None) -> None:
-        self._is_following, self._state, self._last_rest = False, None, rest
+        self._is_following, self._state, self._last_baseline = False, None, rest
         if rest is None:
             for page in self._pages:
                 page.put_nowait(None)

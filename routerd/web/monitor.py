@@ -19,7 +19,7 @@ from routerd.web.episodes import PROPERTIES, Episode, faults_between, is_fault, 
 PAUSE_SECONDS = 0.08
 HOLD_SECONDS = 1.0
 POLL_SECONDS = 1.5
-"""Between looks at a lab that stays quiet or stays busy, for what comes with no event."""
+"""How often to poll a lab whose state is steady, for changes that come with no event."""
 KEEP_CLOSED_SECONDS = 600
 TABLES = "routers", "links", "calendars", "bookings"
 
@@ -38,23 +38,23 @@ class Monitor:
         self._seen: dict[str, Any] = {}
         """For each router, what would differ if its calendars did."""
         self._episode: Episode | None = None
-        self._at_rest: Survey
+        self._baseline: Survey
         self._disturbed_at = 0.0
         self._look_by = math.inf
 
-    def run(self, is_wanted: Callable[[], bool], last_rest: Survey | None) -> Survey:
-        """Returns the lab as it last was at rest, which is the `last_rest` of the next run."""
+    def run(self, is_wanted: Callable[[], bool], last_baseline: Survey | None) -> Survey:
+        """Returns the last survey of the converged lab, the `last_baseline` of the next run."""
         with self._lab.events() as stream:
-            self._at_rest = self._lab.observer.survey()
-            if not (last_rest and is_undisturbed(last_rest, self._at_rest)):
+            self._baseline = self._lab.observer.survey()
+            if not (last_baseline and is_undisturbed(last_baseline, self._baseline)):
                 # The episode that is kept is not the last one: nobody saw that.
                 self._patch |= {"episode": None, "steps": []}
-            self._read_bookings(self._at_rest.statuses)
+            self._read_bookings(self._baseline.statuses)
             self._look(stream, [])
             while is_wanted():
                 events = _gather(stream, POLL_SECONDS if self._converged else PAUSE_SECONDS * 3)
                 self._look(stream, events)
-        return self._at_rest
+        return self._baseline
 
     def _look(self, stream: EventStream, events: list[Json]) -> None:
         self._take(events)
@@ -63,23 +63,23 @@ class Monitor:
             self._set_converged(False)
         else:
             self._look_by = math.inf
-            is_quiet, survey = self._lab.observer.look(self._disturbed_at)
+            is_converged, survey = self._lab.observer.look(self._disturbed_at)
             # What the routers sent before they answered belongs to the same episode.
             self._take(late := stream.poll())
             self._show(survey)
-            if not self._episode and faults_between(self._at_rest, survey):
-                self._episode = Episode(self._at_rest)
-            is_quiet &= not any(map(is_fault, late))
-            if is_quiet:
-                self._come_to_rest(survey)
-            self._set_converged(is_quiet)
+            if not self._episode and faults_between(self._baseline, survey):
+                self._episode = Episode(self._baseline)
+            is_converged &= not any(map(is_fault, late))
+            if is_converged:
+                self._end_episode(survey)
+            self._set_converged(is_converged)
         if self._patch:
             patch, self._patch = self._patch, {}
             self._publish(patch | {"now": time.time()})
 
     def _take(self, events: list[Json]) -> None:
         if any(map(is_fault, events)):
-            self._episode = self._episode or Episode(self._at_rest)
+            self._episode = self._episode or Episode(self._baseline)
             self._disturbed_at = min(event["time"] for event in events if is_fault(event))
         for event in events:
             if self._episode:
@@ -122,12 +122,12 @@ class Monitor:
             if _is_forgotten(booking):
                 self._set("bookings", booking["id"], None)
 
-    def _come_to_rest(self, survey: Survey) -> None:
+    def _end_episode(self, survey: Survey) -> None:
         if (episode := self._episode) and episode.has_changed_anything(survey):
             changes = self._ask("changes", survey.statuses, since=episode.began(survey))
             steps = episode.steps(changes)
             self._patch |= {"episode": episode.summary(survey, steps), "steps": steps}
-        self._episode, self._at_rest, self._disturbed_at = None, survey, 0
+        self._episode, self._baseline, self._disturbed_at = None, survey, 0
 
     def _read_bookings(self, routers: Iterable[str]) -> None:
         for bookings in self._ask("bookings", routers).values():

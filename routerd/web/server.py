@@ -10,10 +10,10 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from routerd.daemon.telemetry.prometheus import CONTENT_TYPE, exposition
 from routerd.lab.connection import Connection
 from routerd.lab.folder import LabFolder
 from routerd.lab.lab import Lab
-from routerd.lab.metrics import CONTENT_TYPE, exposition
 from routerd.lab.runners import runner_of
 from routerd.model.errors import InputError, RouterdError
 from routerd.model.plain import Json

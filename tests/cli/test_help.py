@@ -3,8 +3,8 @@
 import pytest
 from typer.main import get_command
 
-from routerd.cli.help_pages import OTHER_WORDS, SECTIONS
 from routerd.cli.main import build_app
+from routerd.cli.render.help_pages import OTHER_WORDS, SECTIONS
 
 from inline import inline
 from terminal import on_terminal

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from routerd import load_topology
-from routerd.cli import layout, text
+from routerd.cli.render import layout, text
 
 from inline import inline
 from terminal import on_terminal
@@ -69,7 +69,7 @@ def test_a_terminal_gets_80_columns_and_a_pipe_whole_lines(routerd):
 
 def test_an_experiments_tables_fit_80_columns(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("routerd.cli.experiment_commands.find_spec", lambda _: None)
+    monkeypatch.setattr("routerd.cli.commands.experiment.find_spec", lambda _: None)
     shown = inline("experiment", "rmcp-fig7", "--quick", "--trials", 5, "--jobs", 1).stdout
     assert "0.9868" in shown
     assert max(map(len, shown.split("\n"))) <= 80

@@ -3,8 +3,8 @@
 import pytest
 
 from routerd.booking.admission.calendar import Calendar
-from routerd.cli import sim_commands
-from routerd.cli.common import invocation
+from routerd.cli.commands import sim
+from routerd.cli.context import invocation
 
 from inline import inline
 from support import G, changes, paths
@@ -46,8 +46,8 @@ def test_chaos_names_a_seed_that_replays_a_failure(monkeypatch, capfd):
     monkeypatch.setattr(invocation, "json", False)
 
     def last_line(**options):
-        with pytest.raises(sim_commands.typer.Exit):
-            sim_commands.sim(chaos=True, jobs=1, **options)
+        with pytest.raises(sim.typer.Exit):
+            sim.sim(chaos=True, jobs=1, **options)
         return capfd.readouterr().out.splitlines()[-1].split()
 
     replay = last_line(count=8)

@@ -4,9 +4,9 @@ import sys
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from routerd.daemon.telemetry.prometheus import exposition
 from routerd.lab import logs
 from routerd.lab.folder import LabFolder
-from routerd.lab.metrics import exposition
 
 from inline import inline
 from support import ODD_NAMES

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from routerd.cli import main
-from routerd.cli.common import invocation
+from routerd.cli.context import invocation
 from routerd.paths import ALGORITHMS
 
 NETWORK = """

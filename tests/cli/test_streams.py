@@ -8,7 +8,7 @@ import pytest
 
 
 @pytest.mark.parametrize("line", ["--version", "topo --help", "topo schema"])
-def test_a_closed_pipe_is_quiet_and_no_refusal(routerd, monkeypatch, line):
+def test_a_closed_pipe_is_converged_and_no_refusal(routerd, monkeypatch, line):
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     reader, writer = os.pipe()
     os.close(reader)

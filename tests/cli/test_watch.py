@@ -3,7 +3,7 @@ import subprocess
 
 from rich.console import Console
 
-from routerd.cli.watch import View
+from routerd.cli.commands.watch import View
 
 from support import ODD_NAMES
 

@@ -11,7 +11,7 @@ import pytest
 
 from routerd import BlockingClient, Client, InputError, UnreachableError
 from routerd.client import options
-from routerd.daemon.client_socket import ClientConnection
+from routerd.daemon.clients.connection import ClientConnection
 from routerd.model import requests
 
 from daemon_support import TOKEN, free_port, running

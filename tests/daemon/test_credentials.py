@@ -1,7 +1,7 @@
 import pytest
 
 from routerd import InputError
-from routerd.daemon.credentials import load_credentials
+from routerd.daemon.transport.credentials import load_credentials
 from routerd.formats.config_file import load_config
 
 CONFIG = "{name: A, token_file: token, store: s, links: [{id: L, neighbor: B, listen: 7100}]}"

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from routerd import BlockingClient, RequestError, UnreachableError
-from routerd.daemon.disk import Disk
-from routerd.daemon.store import NoRoomError, Store
+from routerd.daemon.storage.disk import Disk
+from routerd.daemon.storage.store import NoRoomError, Store
 from routerd.model.records import Claim, key_of
 
 from daemon_support import TOKEN, free_port, running
@@ -168,7 +168,7 @@ def test_a_file_system_that_is_really_full(tmp_path, routerd):
 
 
 def test_a_router_starts_with_no_room_for_its_ballast(tmp_path, monkeypatch):
-    monkeypatch.setattr("routerd.daemon.ballast.BALLAST_BYTES", 2**60)
+    monkeypatch.setattr("routerd.daemon.storage.disk.BALLAST_BYTES", 2**60)
     port = free_port()
     with running(tmp_path, "B", "listen", port), running(tmp_path, "A", "connect", port) as a:
         wait_until(lambda: a.link()["up"])

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from routerd import RequestError
-from routerd.daemon import client_socket, clients
+from routerd.daemon.clients import connection
 from routerd.wire.request_decoder import MAX_STRANGER_BYTES, MAX_STRANGER_REQUESTS
 
 from daemon_support import TOKEN, free_port, has_closed, running
@@ -20,8 +20,8 @@ def stack():
 
 @pytest.fixture
 def router(tmp_path, monkeypatch):
-    monkeypatch.setattr(clients, "MAX_CLIENTS", 6)
-    monkeypatch.setattr(clients, "MAX_STRANGERS", 3)
+    monkeypatch.setattr(connection, "MAX_CLIENTS", 6)
+    monkeypatch.setattr(connection, "MAX_UNAUTHENTICATED", 3)
     with running(tmp_path, "A", "listen", free_port()) as router:
         yield router
 
@@ -41,7 +41,7 @@ def test_one_client_too_many_is_busy_until_another_leaves(router, stack):
     assert router.status()
 
 
-def test_idle_strangers_make_way_and_push_no_client_out(router, stack):
+def test_idle_unauthenticated_clients_make_way_and_push_no_client_out(router, stack):
     client = admitted(stack, router)
     strangers = [stack.enter_context(router.bare()) for _ in range(5)]
     assert all(has_closed(stranger.socket) for stranger in strangers[:2])
@@ -49,7 +49,7 @@ def test_idle_strangers_make_way_and_push_no_client_out(router, stack):
     assert router.status()
 
 
-def test_a_stranger_may_say_little(router):
+def test_an_unauthenticated_client_may_say_little(router):
     with router.bare() as stranger:
         stranger.send(*([0, 1, "auth", [{"token": "a guess"}]] for _ in range(200)))
         codes = [frame[2]["code"] for frame in iter(stranger.read, None)]
@@ -70,7 +70,7 @@ def test_a_request_too_many_in_flight_is_busy_at_once(tmp_path, monkeypatch, sta
     wait_until(lambda: a.link()["up"] and not a.status()["busy"])
     client = admitted(stack, a)
     client.call("cut_link", link="L", state="silent")
-    monkeypatch.setattr(client_socket, limit, value)
+    monkeypatch.setattr(connection, limit, value)
     request = {"destination": "B", "bandwidth": 1, "duration": 60}
     client.send(*([0, msgid, "reserve", [request]] for msgid in range(3)))
     _, msgid, error, _ = client.read()
@@ -84,19 +84,19 @@ def test_a_request_too_many_in_flight_is_busy_at_once(tmp_path, monkeypatch, sta
 @pytest.fixture
 def answers(monkeypatch):
     """Adds the method `long`, whose answer is more than the system's own buffers hold."""
-    given, call = [], client_socket.ClientConnection._call
+    given, call = [], connection.ClientConnection._call
 
     def call_or_answer(connection, method, params, respond):
         if method != "long":
             return call(connection, method, params, respond)
         return given.append(respond(bytes(2**23)))
 
-    monkeypatch.setattr(client_socket.ClientConnection, "_call", call_or_answer)
+    monkeypatch.setattr(connection.ClientConnection, "_call", call_or_answer)
     return given
 
 
 def test_answers_that_nobody_reads_do_not_pile_up(router, stack, monkeypatch, answers):
-    monkeypatch.setattr(clients, "MAX_UNREAD_BYTES", 2**23)
+    monkeypatch.setattr(connection, "MAX_UNREAD_BYTES", 2**23)
     for count in range(1, 6):
         admitted(stack, router).send(*([0, msgid, "long", []] for msgid in range(20)))
         wait_until(lambda count=count: len(answers) >= count)
@@ -107,7 +107,7 @@ def test_answers_that_nobody_reads_do_not_pile_up(router, stack, monkeypatch, an
 
 
 def test_a_subscriber_that_stalls_is_dropped(router, stack, monkeypatch, answers):
-    monkeypatch.setattr(client_socket, "MAX_UNREAD_EVENT_BYTES", 2**10)
+    monkeypatch.setattr(connection, "MAX_UNREAD_EVENT_BYTES", 2**10)
     stalled, other = admitted(stack, router), admitted(stack, router)
     assert stalled.call("subscribe") is True
     stalled.send([0, 1, "long", []])

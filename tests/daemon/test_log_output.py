@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from routerd.daemon.log_output import MAX_LOG_BYTES, older_part_of
+from routerd.daemon.telemetry.event_log import MAX_LOG_BYTES, older_part_of
 from routerd.lab.folder import LabFolder
 from routerd.lab.logs import Logs, _FileLog
 
@@ -12,10 +12,10 @@ from support import wait_until
 
 WRITER = """
 import logging, pathlib, sys
-from routerd.daemon import log_output
+from routerd.daemon.telemetry import event_log
 
-log_output.MAX_LOG_BYTES = 200
-log_output.log_to_standard_error(pathlib.Path(sys.argv[1]))
+event_log.MAX_LOG_BYTES = 200
+event_log.log_to_standard_error(pathlib.Path(sys.argv[1]))
 for line in sys.stdin:
     logging.info(line.strip())
 print("last words", file=sys.stderr)

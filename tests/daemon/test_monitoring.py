@@ -10,8 +10,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from routerd import RequestError
-from routerd.daemon import captures, journal
-from routerd.daemon.summaries import MAX_LISTED, Summaries
+from routerd.daemon.telemetry import captures, event_log
+from routerd.daemon.telemetry.summaries import MAX_LISTED, Summaries
 from routerd.model.config import RouterConfig
 from routerd.wire import entries, messages
 
@@ -149,11 +149,11 @@ def test_a_table_that_is_too_long_or_malformed_is_still_described(byte):
 
 def test_a_flood_of_lines_is_cut_short_and_counted(caplog, monkeypatch):
     caplog.set_level(logging.INFO)
-    book, clock = journal.Journal(), [5.0]
-    monkeypatch.setattr(journal, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
-    for _ in range(journal.MAX_LINES_A_SECOND + 7):
+    book, clock = event_log.EventLog(), [5.0]
+    monkeypatch.setattr(event_log, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
+    for _ in range(event_log.MAX_LINES_A_SECOND + 7):
         book.note_answer("reserve", {"destination": "B"}, RequestError("no_route", "none"))
     clock[0] += 1
     book.catch_up()
-    assert len(caplog.messages) == journal.MAX_LINES_A_SECOND + 1
+    assert len(caplog.messages) == event_log.MAX_LINES_A_SECOND + 1
     assert caplog.messages[-1] == "left out 7 more lines about bookings"

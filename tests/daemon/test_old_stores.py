@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from routerd import load_topology
-from routerd.daemon.store import STORE_VERSION, Store
+from routerd.daemon.storage.store import STORE_VERSION, Store
 from routerd.model.records import KINDS, key_of
 from routerd.sim.network import Simulation
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from routerd.daemon import session
-from routerd.daemon.link import MAX_HALF_OPEN
+from routerd.daemon.links import session
+from routerd.daemon.links.link_end import MAX_HALF_OPEN
 from routerd.wire import codec
 from routerd.wire.channel import NONCE_BYTES, REFUSAL, Channel
 from routerd.wire.messages import Advert, Open

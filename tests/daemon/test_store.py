@@ -10,8 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from routerd.daemon.store import Store
-from routerd.daemon.store_file import log_of
+from routerd.daemon.storage.store import Store, log_of
 from routerd.model.booking import Booking, Segment, State
 from routerd.model.errors import StoreError
 from routerd.model.records import Claim, LinkChange, PendingTeardown, key_of

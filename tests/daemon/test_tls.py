@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from routerd import Client, InputError, UnreachableError
-from routerd.daemon.tls import load_contexts
+from routerd.daemon.transport.credentials import load_contexts
 from routerd.formats.config_file import load_config
 from routerd.model.config import TlsConfig
 

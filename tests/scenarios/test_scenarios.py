@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from routerd import InputError
+from routerd.scenarios.backends import in_simulator, on_lab
 from routerd.scenarios.loading import bundled_scenarios, load_scenario
-from routerd.scenarios.venues import in_simulator, on_lab
 
 from inline import inline
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from routerd.daemon.summaries import Summaries
+from routerd.daemon.telemetry.summaries import Summaries
 from routerd.model.errors import PeerError
 from routerd.model.settings import Settings
 from routerd.routing.instances import Instances

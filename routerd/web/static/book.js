@@ -49,7 +49,7 @@ function booked(booking) {
   const when = booking.start > now() ? `from ${format.time(booking.start, true)}` : "from now";
   return success(`Booked ${when}`,
     html("p", {}, ways(booking)),
-    html("p", { class: "quiet small" }, booking.id),
+    html("p", { class: "muted small" }, booking.id),
     button("Details", () => pick("booking", booking.id)));
 }
 
@@ -88,6 +88,6 @@ onChange(() => {
     field("start").value = start > now() ? format.typed(start) : "";
   };
   show(byId("availability"), error
-    ? html("p", { class: "quiet" }, error.message)
-    : slotChart(`The most free from ${source} to ${destination}`, [{ slots: slots ?? [], kind: "free" }], { onPick: slots && onPick }));
+    ? html("p", { class: "muted" }, error.message)
+    : slotChart(`Available bandwidth from ${source} to ${destination}`, [{ slots: slots ?? [], kind: "free" }], { onPick: slots && onPick }));
 });

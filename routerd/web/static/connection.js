@@ -62,7 +62,7 @@ export function ask(action, params = {}) {
 }
 
 // A function from an action's parameters to its latest `{result}` or `{error}`, or to `{}` until
-// there is one. It asks again once the lab has changed and come to rest.
+// there is one. It asks again once the lab has changed and converged.
 export function followed(action) {
   let [key, revision, answer, isAsking] = [null, null, {}, false];
   return (params) => {

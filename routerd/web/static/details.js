@@ -18,7 +18,7 @@ let towards = null;
 const title = (name, state) =>
   html("div", { class: "row" }, html("h3", {}, name), html("span", { class: `chip ${state}` }, state));
 const actions = (...buttons) => html("div", { class: "row actions" }, buttons);
-const note = (text) => html("p", { class: "quiet" }, text);
+const note = (text) => html("p", { class: "muted" }, text);
 const andMore = (count, noun) => count > MOST_ROWS && note(`and ${format.plural(count - MOST_ROWS, noun)} more`);
 
 function link(id) {
@@ -115,7 +115,7 @@ function booking(id) {
       button("Cancel booking", () => attempt("cancel", { id }), { class: "danger" })),
   ], [
     segments.map((segment) => html("div", { class: segment.end > now() ? "segment" : "segment past" },
-      html("p", { class: "quiet small" }, `${format.time(segment.start, true)} to ${format.time(segment.end, true)} · ${sums(segment)}`),
+      html("p", { class: "muted small" }, `${format.time(segment.start, true)} to ${format.time(segment.end, true)} · ${sums(segment)}`),
       html("p", {}, pathOf(segment)))),
     table(["When", "What", "Why"], history.map((entry) => [format.time(entry.time, true), entry.change, entry.reason])),
   ]];

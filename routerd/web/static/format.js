@@ -81,3 +81,11 @@ export function ticks(start, end, most) {
   }
   return found;
 }
+
+const CHANGES = { cut: "cut", up: "restored", down: "went down", drains: "had its drains changed", stopped: "stopped", started: "started" };
+
+export function causeOf({ causes }) {
+  const said = causes.map(({ link, router, change }) => `${link ?? router} ${CHANGES[change] ?? "changed"}`);
+  const more = said.length > 2 ? `, and ${said.length - 2} more` : "";
+  return said.slice(0, 2).join(", ") + more || "A link flapped";
+}

@@ -1,7 +1,6 @@
 // The last convergence, a step at a time.
 
 import { ask } from "./connection.js";
-import { causeOf } from "./convergence.js";
 import { byId, fill } from "./dom.js";
 import * as format from "./format.js";
 import { change, lab, linkOf, onChange, via, view } from "./state.js";
@@ -45,7 +44,7 @@ function story(all, destination) {
     return isFirst ? [{ ...step, text: `${router} begins to change its tables` }] : [];
   });
   const end = `Converged, after ${format.plural(episode.messages, "message")}`;
-  return [{ time: episode.time, text: causeOf(episode) }, ...steps, { time: episode.time + episode.seconds, text: end }];
+  return [{ time: episode.time, text: format.causeOf(episode) }, ...steps, { time: episode.time + episode.seconds, text: end }];
 }
 
 function tell({ type, router, link, up, reason, booking, change: what }) {

@@ -89,7 +89,7 @@ onChange(() => {
   const nothing = lab.bookings.size ? "No booking matches." : "No bookings yet. Make one with the form, or with routerd reserve.";
   const stopped = [...lab.routers].filter(([, { running }]) => !running).map(([name]) => name);
   show(byId("rows"), shown.map((booking) => row(booking, booking === stop, percent)),
-    !all.length && html("p", { class: "quiet" }, nothing),
-    stopped.length > 0 && html("p", { class: "quiet" }, `Bookings from a stopped router may be missing: ${stopped.join(", ")}.`),
-    all.length > shown.length && html("p", { class: "quiet" }, `${format.plural(all.length - shown.length, "more booking")}; the filter finds them.`));
+    !all.length && html("p", { class: "muted" }, nothing),
+    stopped.length > 0 && html("p", { class: "muted" }, `Bookings from a stopped router may be missing: ${stopped.join(", ")}.`),
+    all.length > shown.length && html("p", { class: "muted" }, `${format.plural(all.length - shown.length, "more booking")}; the filter finds them.`));
 });

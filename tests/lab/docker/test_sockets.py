@@ -4,7 +4,7 @@ import pytest
 
 from routerd import Lab, UnreachableError
 from routerd.lab.docker.sockets import Sockets
-from routerd.lab.effects import effect_of
+from routerd.lab.faults import effect_of
 from routerd.lab.folder import LabFolder, write_token
 
 from inline import inline

@@ -1,0 +1,70 @@
+"""What the containers of a Compose file run."""
+
+import json
+import os
+import signal
+import socket
+import sys
+from pathlib import Path
+from threading import Thread
+
+from routerd.cli.options.common import new_app
+from routerd.cli.render import text
+
+app = new_app("What the containers of a Compose file run.")
+
+
+@app.callback()
+def stop_cleanly() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+
+
+@app.command()
+def router() -> None:
+    """Run the router that ROUTERD_CONFIG describes."""
+    from routerd.daemon.process import run_router
+    from routerd.lab.docker import switch
+    from routerd.lab.docker.inside import router_config, token_of
+
+    config = router_config()
+    arguments = switch.listener(), token_of(config), "kill"
+    Thread(target=switch.obey, args=arguments, daemon=True).start()
+    run_router(config)
+
+
+@app.command()
+def killed() -> None:
+    """Wait for the observer to start the router again."""
+    from routerd.lab.docker import switch
+    from routerd.lab.docker.inside import router_config, token_of
+
+    switch.obey(switch.listener(), token_of(router_config()), "start")
+
+
+@app.command()
+def booked_links(router: str) -> None:
+    """Print, as JSON, the links on which the router's store has bookings."""
+    from routerd.lab import preparation
+    from routerd.lab.docker.environment import STORE_FILE
+
+    print(json.dumps(sorted(preparation.booked_links(Path(STORE_FILE), router))))
+
+
+@app.command()
+def observer() -> None:
+    """Make the token on the first start, serve the web view, and log the lab's events."""
+    import asyncio
+
+    from routerd.lab.docker.environment import CLIENT_PORT
+    from routerd.lab.docker.inside import observed_lab
+    from routerd.lab.lab import Lab
+    from routerd.web.server import serve
+
+    with observed_lab() as folder, Lab() as lab, lab.events() as stream:
+        serving = serve(folder, socket.create_server(("0.0.0.0", CLIENT_PORT)))
+        Thread(target=asyncio.run, args=[serving], daemon=True).start()
+        while True:
+            for event in stream.poll(timeout=60):
+                if event["type"] != "routing":
+                    print(text.event_line(event), flush=True)

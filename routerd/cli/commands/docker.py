@@ -1,0 +1,112 @@
+"""Commands for labs of containers."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from routerd.cli.context import invocation, show
+from routerd.cli.options.common import (
+    JsonFlag,
+    LabFlag,
+    PortFlag,
+    SubnetFlag,
+    TopologyArgument,
+    new_app,
+)
+from routerd.cli.options.topology_flags import open_topology, reads_topology, warn_if_disconnected
+from routerd.cli.render import text
+from routerd.cli.render.progress import progress_line
+from routerd.model.errors import InputError, NotConvergedError
+
+app = new_app()
+
+
+@app.command()
+@reads_topology
+def compose(
+    topology: TopologyArgument,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Not standard output.")
+    ] = None,
+    swarm: Annotated[bool, typer.Option("--swarm", help="A stack file for Docker Swarm.")] = False,
+    subnet: SubnetFlag = None,
+    port: PortFlag = None,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Write a Compose file for a topology."""
+    from routerd.lab.docker.compose_file import compose_text, stack_text
+    from routerd.lab.docker.image import build_context
+    from routerd.lab.docker.layout import Layout
+
+    if swarm and (subnet or port is not None):
+        raise InputError(
+            "a swarm picks its own subnets and publishes no port; leave out --subnet and --port"
+        )
+    network = open_topology(topology)
+    warn_if_disconnected(network)
+    layout, name = Layout(network, subnet, port), invocation.lab or network.name
+    folder = (output.parent if output else Path()).resolve()
+    if not folder.is_dir():
+        raise InputError(f"{output}: there is no folder {folder}")
+    if output and output.is_file() and not _is_generated(output):
+        raise InputError(f"{output}: routerd did not write this file; delete it or pick another")
+    if swarm:
+        content = stack_text(layout, name)
+    else:
+        context = build_context(folder / "routerd-image").resolve()
+        is_near = folder.is_relative_to(context) or context.is_relative_to(folder)
+        content = compose_text(
+            layout, name, os.path.relpath(context, folder) if is_near else str(context)
+        )
+    if output:
+        output.write_text(content, encoding="utf-8")
+        show({"file": str(output), "services": layout.services}, lambda _: f"Wrote {output}.")
+    else:
+        show(
+            {"text": content, "services": layout.services},
+            lambda _: content.rstrip("\n"),
+            verbatim=True,
+        )
+
+
+def _is_generated(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(40)
+    return not start or start.startswith(b"# Written by `routerd compose")
+
+
+@app.command()
+def attach(
+    project: Annotated[
+        str | None, typer.Argument(metavar="[PROJECT]", help="The Compose project, if several run.")
+    ] = None,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Pick up a lab that `docker compose up` started."""
+    from routerd.lab.docker.attach import attach
+    from routerd.lab.folder import default_home
+    from routerd.lab.lab import Lab
+
+    attached = Lab(name=attach(project, invocation.lab, default_home()))
+    with suppress(NotConvergedError):
+        attached.wait(timeout=10)
+    status = attached.status()
+    lines = text.headline(status), *text.web_view(status), f"Token file: {status['token_file']}"
+    show(status, lambda _: "\n".join(lines))
+
+
+@app.command()
+def image(json: JsonFlag = False) -> None:
+    """Build the containers' image, even with no registry in reach."""
+    from routerd.lab.docker import engine
+    from routerd.lab.docker.image import build_image
+
+    engine.require_engine()
+    with progress_line() as progress:
+        base = build_image(progress)
+    show({"image": engine.IMAGE, "base": base}, lambda _: f"Built {engine.IMAGE} on {base}.")

@@ -1,0 +1,87 @@
+"""The command that sends one packet through a lab, and shows where it went."""
+
+import time
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from routerd.cli.context import REFUSED, open_lab, show
+from routerd.cli.options import completion, limit_flags
+from routerd.cli.options.common import DESTINATION, SOURCE, JsonFlag, LabFlag, new_app, parse_flag
+from routerd.cli.render import layout, text
+from routerd.model.instants import parse_instant
+from routerd.model.metrics import format_value, format_values
+from routerd.model.plain import Json
+from routerd.model.units import plural
+
+app = new_app()
+
+_WAYS = "dmr, ssm, booking, destination, active-constraints or active-samcra."
+_FATES = {
+    "delivered": "Delivered",
+    "lost": "Lost on link {link}",
+    "no_next_hop": "Dropped at {router}, which has no next hop for it",
+    "link_down": "Dropped at {router}, whose link {link} is down",
+    "looped": "Dropped at {router}, where it had been before",
+}
+
+
+@app.command()
+def trace(
+    source: Annotated[str, SOURCE],
+    destination: Annotated[str, DESTINATION],
+    by: Annotated[str | None, typer.Option(metavar="WAY", help=_WAYS)] = None,
+    booking: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID", help="Follow this booking's claims.", autocompletion=completion.bookings
+        ),
+    ] = None,
+    service: Annotated[
+        str | None, typer.Option("--class", metavar="NAME", help="Take this class's limits.")
+    ] = None,
+    max_delay: limit_flags.MaxDelay = None,
+    max_cost: limit_flags.MaxCost = None,
+    max_jitter: limit_flags.MaxJitter = None,
+    max_hops: limit_flags.MaxHops = None,
+    max_loss: limit_flags.MaxLoss = None,
+    max_other: limit_flags.MaxOther = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="For ssm or a booking: as of this time.")
+    ] = None,
+    lab: LabFlag = None,
+    json: JsonFlag = False,
+) -> None:
+    """Follow one packet from SRC to DST. Shows whether its limits held."""
+    limits = limit_flags.read_limits(
+        max_other, delay=max_delay, cost=max_cost, jitter=max_jitter, hops=max_hops, loss=max_loss
+    )
+    instant = parse_flag("--at", at, partial(parse_instant, now=int(time.time())))
+    result = open_lab().trace(
+        source, destination, by=by, booking=booking, service=service, limits=limits, at=instant
+    )
+    show(result, _as_text)
+    raise typer.Exit(0 if result["ok"] else REFUSED)
+
+
+def _as_text(result: Json) -> str:
+    hops, limits = result["hops"], result["limits"]
+    names = list(text.telling(result["metrics"], limits))
+    rows = [
+        (
+            number,
+            hop["router"],
+            *(format_value(n, hop["metrics"][n]) if n in hop["metrics"] else "" for n in names),
+            hop["link"] or "",
+        )
+        for number, hop in enumerate(hops)
+    ]
+    verdict = f"{_FATES[result['fate']].format(**hops[-1])} after {plural(len(hops) - 1, 'hop')}"
+    verdict += f", by {result['by']}."
+    if broken := {name: limits[name] for name in result["broken_limits"]}:
+        verdict += f" Limits broken: {format_values(broken)}."
+    elif limits:
+        verdict += f" Limits{' held' * result['ok']}: {format_values(limits)}."
+    header = "HOP", "ROUTER", *map(str.upper, names), "NEXT LINK"
+    return f"{layout.table(header, rows)}\n\n{verdict}"

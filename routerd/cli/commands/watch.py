@@ -1,0 +1,186 @@
+"""`routerd watch`: a live view on a terminal, and one line for each event anywhere else."""
+
+import json
+import sys
+import time
+from collections import Counter, deque
+from collections.abc import Iterator
+
+from rich.console import Console, ConsoleOptions, RenderResult
+from rich.live import Live
+from rich.text import Text
+
+from routerd.cli.context import say
+from routerd.cli.pipes import reader_has_gone, until_stopped
+from routerd.cli.render import text
+from routerd.cli.render.layout import can_redraw
+from routerd.lab.events import EventStream
+from routerd.lab.lab import Lab
+from routerd.model.plain import Json
+from routerd.model.units import format_bandwidth, format_duration
+
+FRAME_SECONDS = 0.1
+GLOW_SECONDS = 0.6
+"""A router stays lit this long after a change, which is itself too quick to see."""
+
+_STYLES = {
+    **dict.fromkeys(("up", "active", "idle"), "green"),
+    **dict.fromkeys(("connecting", "converging"), "bold yellow"),
+    **dict.fromkeys(("cut", "down", "broken", "stopped"), "bold red"),
+    **dict.fromkeys(("scheduled", "held"), "cyan"),
+}
+_MARKS = {"green": "\u25cf", "bold yellow": "\u25d0", "bold red": "\u2717"}
+_ORDER = {"broken": 0, "active": 1, "held": 2, "scheduled": 3}
+
+
+def follow(lab: Lab, *, as_json: bool) -> None:
+    with until_stopped(), lab.events() as stream:
+        if as_json:
+            snapshot = {"type": "snapshot", **lab.status(), "bookings": lab.bookings()}
+            print(json.dumps(snapshot), flush=True)
+            for event in _each(stream):
+                print(json.dumps(event), flush=True)
+        elif can_redraw(sys.stdout):
+            _draw(lab, stream)
+        else:
+            say(text.headline(lab.status()))
+            for event in _each(stream):
+                say(text.event_line(event))
+
+
+def _each(stream: EventStream) -> Iterator[Json]:
+    while not reader_has_gone():
+        yield from stream.poll(timeout=0.5)
+
+
+def _draw(lab: Lab, stream: EventStream) -> None:
+    view = View(lab.status(), lab.bookings())
+    with Live(view, screen=True, auto_refresh=False) as live:
+        while True:
+            live.refresh()
+            time.sleep(FRAME_SECONDS)
+            events = stream.poll(timeout=0 if view.is_lively() else 1)
+            view.update(lab.status(), events)
+            if any(event["type"] == "router" and event["up"] for event in events):
+                view.note_bookings(lab.bookings())
+
+
+class View:
+    def __init__(self, status: Json, bookings: list[Json]) -> None:
+        self._status = status
+        self._bookings: dict[str, Json] = {}
+        self._events: deque[Text] = deque(maxlen=200)
+        self._disturbed_at: float | None = None
+        self.note_bookings(bookings)
+
+    def note_bookings(self, bookings: list[Json]) -> None:
+        for booking in bookings:
+            self._bookings[booking["id"]] = booking
+            if booking["state"] not in _ORDER:
+                del self._bookings[booking["id"]]
+
+    def update(self, status: Json, events: list[Json]) -> None:
+        self._status = status
+        for event in events:
+            if event["type"] == "routing" and not event["converging"]:
+                continue
+            self._disturbed_at = self._disturbed_at or event["time"]
+            if event["type"] == "booking":
+                self.note_bookings([event["booking"]])
+            if event["type"] != "routing":
+                is_bad = event.get("up") is False or event.get("change") in ("broken", "preempted")
+                self._events.append(Text(text.event_line(event), "red" if is_bad else ""))
+        if self._disturbed_at and status["converged"] and not events:
+            last = max(router["changed_at"] or 0 for router in status["routers"].values())
+            if last > self._disturbed_at:
+                took = text.elapsed(last - self._disturbed_at)
+                self._events.append(
+                    Text(f"{text.stamp(last)}  converged, {took} after the first sign", "green")
+                )
+            self._disturbed_at = None
+
+    def is_lively(self) -> bool:
+        states = map(_router_state, self._status["routers"].values())
+        return self._disturbed_at is not None or "converging" in states
+
+    def __rich_console__(self, _console: Console, options: ConsoleOptions) -> RenderResult:
+        width, height = options.max_width, options.height or options.size.height
+        routers = {name: _router_state(router) for name, router in self._status["routers"].items()}
+        links = {link["id"]: link["state"] for link in self._status["links"]}
+        title = Text(text.headline(self._status), "bold")
+        lines = [title, *_grid("Routers", routers, width, max(1, height // 6))]
+        lines += _grid("Links", links, width, max(1, height // 4))
+        lines += self._booking_lines(max(2, (height - len(lines)) // 2 - 1), width)
+        room = max(1, height - len(lines) - 1)
+        lines += [_heading("Events", "Ctrl-C to leave"), *list(self._events)[-room:]]
+        for line in lines[:height]:
+            line.no_wrap, line.overflow = True, "ellipsis"
+            yield line
+
+    def _booking_lines(self, room: int, width: int) -> list[Text]:
+        now = time.time()
+        # Only its source knows how a booking stands.
+        routers = self._status["routers"]
+        known = (b for b in self._bookings.values() if routers[b["source"]]["running"])
+        ordered = sorted(known, key=lambda b: (_ORDER[b["state"]], b["start"]))
+        lines = [_heading("Bookings", f"{min(room, len(ordered))} of {len(ordered)} shown")]
+        for booking in ordered[:room]:
+            ahead = [segment for segment in booking["segments"] if segment["end"] > now]
+            has_begun = booking["start"] <= now
+            left = format_duration(max(0, booking["end" if has_begun else "start"] - int(now)))
+            lines.append(
+                Text.assemble(
+                    f"{booking['id'][:6]} ",
+                    (f"{booking['state']:9}", _STYLES[booking["state"]]),
+                    f" {format_bandwidth(booking['bandwidth']):>5}",
+                    f" {'for' if has_begun else 'in'} {left}".ljust(14) + " ",
+                )
+            )
+            paths = [segment["path"] for segment in ahead]
+            lines[-1].append(_paths_within(paths, width - lines[-1].cell_len))
+        return lines
+
+
+def _paths_within(paths: list[list[str]], width: int) -> str:
+    """Shortens a path to fit by dropping its last hops, and keeps the destination."""
+    shown = ""
+    for kept in range(max(map(len, paths), default=0) - 1, 0, -1):
+        short = (path if len(path) <= kept + 1 else [*path[:kept], "…", path[-1]] for path in paths)
+        if Text(shown := ", then ".join(map(">".join, short))).cell_len <= width:
+            break
+    return shown
+
+
+def _router_state(router: Json) -> str:
+    if not router["running"]:
+        return "stopped"
+    is_lit = router["busy"] or time.time() - router["changed_at"] < GLOW_SECONDS
+    return "converging" if is_lit else "idle"
+
+
+def _heading(title: str, note: str) -> Text:
+    return Text.assemble((title, "bold underline"), (f"  {note}", "dim"))
+
+
+def _grid(title: str, states: dict[str, str], width: int, most_rows: int) -> list[Text]:
+    """Lists each name with a mark for its state. If not all fit, the faulty come first."""
+    cell_width = min(max((Text(name).cell_len for name in states), default=0) + 3, width)
+    columns = max(1, width // cell_width)
+    names = list(states)
+    if len(names) > columns * most_rows:
+        names.sort(key=lambda name: _STYLES[states[name]] == "green")
+        del names[columns * most_rows :]
+    counts = [f"{count} {state}" for state, count in Counter(states.values()).items()]
+    lines = [
+        _heading(title, ", ".join(counts) + f"; {len(names)} shown" * (len(names) < len(states)))
+    ]
+    for first in range(0, len(names), columns):
+        lines.append(Text())
+        for name in names[first : first + columns]:
+            style = _STYLES[states[name]]
+            cell = Text.assemble(
+                (_MARKS[style], style), " ", (name, "" if style == "green" else style)
+            )
+            cell.truncate(cell_width, pad=True)
+            lines[-1].append(cell)
+    return lines

@@ -1,0 +1,99 @@
+"""Bookings as text for people."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+from routerd.cli.render.layout import table
+from routerd.cli.render.text import path_of, telling
+from routerd.model.booking import WEAKEST
+from routerd.model.instants import format_instant, local_time
+from routerd.model.metrics import format_values
+from routerd.model.plain import Json
+from routerd.model.units import format_bandwidth, format_duration, plural
+
+
+def booking(booking: Json) -> str:
+    lines = [
+        f"{booking['id'] or 'dry run'}  {booking['state']}  "
+        f"{booking['source']} to {booking['destination']}, "
+        f"{format_bandwidth(booking['bandwidth'])} for {_length(booking)}",
+        f"from {format_instant(booking['start'])}, "
+        f"by {booking['method']} in {plural(booking['messages'], 'message')}",
+    ]
+    if terms := _terms(booking):
+        lines.append("; ".join(terms))
+    if booking["held_until"] and booking["state"] in ("held", "broken"):
+        lines.append(f"expires at {format_instant(booking['held_until'])} unless committed")
+    for segment in booking["segments"]:
+        way, sums = way_of(segment, booking)
+        lines += [f"{_span(segment, booking['start'])}, {sums}:", f"  {way}"]
+    return "\n  ".join(lines)
+
+
+def _length(booking: Json) -> str:
+    return format_duration(booking["end"] - booking["start"])
+
+
+def _terms(booking: Json) -> list[str]:
+    """Describes the booking's options that differ from the defaults."""
+    terms = [f"limits {format_values(booking['limits'])}"] if booking["limits"] else []
+    terms += [f"avoids {', '.join(booking['avoid'])}"] if booking["avoid"] else []
+    terms += [] if booking["switching"] else ["no switching"]
+    terms += [f"up to {booking['max_paths']} paths"] if booking["max_paths"] > 1 else []
+    terms += [f"priority {booking['priority']}"] if booking["priority"] != WEAKEST else []
+    return terms + [name for name in ("preempt", "bidirectional", "movable") if booking[name]]
+
+
+def booking_with_history(found: Json) -> str:
+    rows = [(format_instant(h["time"]), h["change"], h["reason"]) for h in found["history"]]
+    return f"{booking(found)}\n\n{table(('WHEN', 'WHAT', 'WHY'), rows)}"
+
+
+def way_of(segment: Json, booking: Json) -> tuple[str, str]:
+    """Describes a segment: its path, its share if the booking is split, and its metrics."""
+    is_split = segment["bandwidth"] != booking["bandwidth"]
+    share = f"{format_bandwidth(segment['bandwidth'])} on " if is_split else ""
+    sums = format_values(telling(segment["metrics"], booking["limits"]))
+    return f"{share}{path_of(segment)}{_via(segment)}", sums
+
+
+def _via(segment: Json) -> str:
+    """Names the links that the routers' names leave ambiguous, such as parallel ones."""
+    hops = zip(pairwise(segment["path"]), segment["links"], strict=True)
+    named = [link for (a, b), link in hops if link not in (f"{a}-{b}", f"{b}-{a}")]
+    return f" via {', '.join(named)}" if named else ""
+
+
+def _span(segment: Json, origin: int) -> str:
+    """Clock times, with the date once it is no longer that of `origin`."""
+    moments = local_time(segment["start"]), local_time(segment["end"])
+    day = local_time(origin).date()
+    return " to ".join(
+        f"{m:%H:%M:%S}" if m.date() == day else f"{m:%b %d %H:%M:%S}" for m in moments
+    )
+
+
+def start_column(instants: Iterable[int]) -> str:
+    """The heading over `start_cell`s, which bears their zone so that they stay narrow."""
+    zones = dict.fromkeys(f"{local_time(instant):%Z}" for instant in instants)
+    return f"START ({'/'.join(zones)})" if zones else "START"
+
+
+def start_cell(instant: int) -> str:
+    return f"{local_time(instant):%Y-%m-%d %H:%M}"
+
+
+def bookings(found: list[Json]) -> str:
+    if not found:
+        return "No bookings."
+    rows = [
+        (
+            *(b[key] for key in ("id", "state", "source", "destination")),
+            format_bandwidth(b["bandwidth"]),
+            start_cell(b["start"]),
+            _length(b),
+        )
+        for b in found
+    ]
+    start = start_column(b["start"] for b in found)
+    return table(("ID", "STATE", "FROM", "TO", "RATE", start, "FOR"), rows)

@@ -1,0 +1,156 @@
+"""Results as text for people. Names are printed as they are, never read as markup."""
+
+from collections.abc import Iterator
+
+from routerd.cli.render.layout import is_too_wide, table
+from routerd.model.booking import REPAIRS
+from routerd.model.instants import format_instant, format_utc, local_time
+from routerd.model.plain import Json
+from routerd.model.units import format_bandwidth, plural
+
+
+def path_of(segment: Json) -> str:
+    return " > ".join(segment["path"])
+
+
+def elapsed(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.2f} s"
+
+
+def telling(metrics: Json, limits: Json) -> Json:
+    """Picks the metrics to show in a line: hops show in the path, and most others are 0."""
+    shown = {"delay", "cost", *limits}
+    return {k: v for k, v in metrics.items() if k in shown or (v and k != "hops")}
+
+
+def link_rows(links: list[Json], *extra: str) -> str:
+    rows = [
+        (
+            link["id"],
+            *link["endpoints"],
+            format_bandwidth(link["bandwidth"]) + "*" * bool(link["calendar"]),
+            f"{link['delay']:g}ms",
+            *(link[key] for key in extra),
+        )
+        for link in links
+    ]
+    header = "LINK", "BETWEEN", "AND", "RATE", "DELAY", *map(str.upper, extra)
+    ids_tell_ends = all(link["id"] == "-".join(link["endpoints"]) for link in links)
+    if ids_tell_ends and is_too_wide(header, rows):
+        header, rows = (header[0], *header[3:]), [(row[0], *row[3:]) for row in rows]
+    varies = any(link["calendar"] for link in links)
+    return table(header, rows) + "\n* other than at the times in its calendar" * varies
+
+
+def headline(status: Json) -> str:
+    routers, links = status["routers"].values(), status["links"]
+    running, up = sum(router["running"] for router in routers), sum(link["up"] for link in links)
+    return (
+        f"{status['name']}: {'converged' if status['converged'] else 'converging'}, "
+        f"{running} of {plural(len(routers), 'router')} running, "
+        f"{up} of {plural(len(links), 'link')} up"
+    )
+
+
+def kept(bookings: int) -> list[str]:
+    """Mentions the bookings kept from an earlier run, since they can defer new ones."""
+    note = f"Kept {plural(bookings, 'booking')} from an earlier run; `up --fresh` starts with none."
+    return [note] if bookings else []
+
+
+def web_view(status: Json) -> list[str]:
+    return [f"Web view: {status['dashboard']}"] if status["dashboard"] else []
+
+
+def status(status: Json) -> str:
+    rows = [
+        (
+            name,
+            f"{router['host']}:{router['port']}",
+            router.get("container") or router["pid"] or "",
+            (", ".join(router["busy"]) or "idle") if router["running"] else "not running",
+        )
+        for name, router in status["routers"].items()
+    ]
+    parts = (
+        "\n  ".join([headline(status), *status["obstacles"][:5]]),
+        table(
+            (
+                "ROUTER",
+                "CLIENT SOCKET",
+                "PID" if status["kind"] == "processes" else "CONTAINER",
+                "STATE",
+            ),
+            rows,
+        ),
+        link_rows(status["links"], "state"),
+        "\n".join([*_remarks(status), *web_view(status), f"Token file: {status['token_file']}"]),
+    )
+    return "\n\n".join(parts)
+
+
+def _remarks(status: Json) -> Iterator[str]:
+    for name, router in status["routers"].items():
+        if router["storage"] not in (None, "ok"):
+            yield f"{name} refuses new bookings: its disk is {router['storage']}."
+    for link in status["links"]:
+        for drain in link.get("drains", ()):
+            span = " to ".join(format_instant(drain[key]) for key in ("start", "end"))
+            yield f"{link['id']} is drained from {span}."
+        if skew := link.get("clock_skew"):
+            yield f"The clocks at the ends of {link['id']} differ by {abs(skew):g} s."
+
+
+def effect(done: str, result: Json) -> str:
+    if result["seconds"] is None:
+        return f"{done}."
+    if not result["converged"]:
+        return "\n  ".join([f"{done}, but the lab has not converged:", *result["obstacles"][:20]])
+    repairs = [
+        f"{plural(result[outcome], 'booking')} {outcome}" for outcome in REPAIRS if result[outcome]
+    ]
+    if not (repairs or result["messages"] or result["seconds"]):
+        return f"{done}. No table or booking had to change."
+    cost = f"Converged in {elapsed(result['seconds'])} with {plural(result['messages'], 'message')}"
+    return f"{done}. {cost}." + f"\n{'; '.join(repairs)}." * bool(repairs)
+
+
+def verdict(result: Json) -> str:
+    if not result["ok"]:
+        return "\n  ".join([f"{plural(len(result['problems']), 'problem')}:", *result["problems"]])
+    checked = f"{plural(result['routers'], 'router')} and {plural(result['bookings'], 'booking')}"
+    return f"OK: {checked} agree with the central computation."
+
+
+def in_local_time(message: str, refusal: Json) -> str:
+    """Rewrites in local time the start that a router's refusal offers in UTC."""
+    start = refusal.get("earliest_start") or refusal.get("possible_start")
+    return message.replace(format_utc(start), format_instant(start)) if start else message
+
+
+def stamp(instant: float) -> str:
+    return f"{local_time(instant):%H:%M:%S.%f}"[:-3]
+
+
+def event_line(happened: Json) -> str:
+    return f"{stamp(happened['time'])}  {happened['router']}: {event(happened)}"
+
+
+def event(event: Json) -> str:
+    match event:
+        case {"type": "link", "up": up, "link": link, "reason": reason}:
+            return f"link {link} is up" if up else f"link {link} is down: {reason}"
+        case {"type": "router", "up": up}:
+            return "is running" if up else "has stopped"
+        case {"type": "routing", "converging": converging}:
+            return "tables are changing" if converging else "tables have converged"
+        case {"type": "displaced", "booking": booking_id, "link": link, "reason": reason}:
+            return f"{booking_id} was evicted from {link}: {reason}"
+        case {"type": "clock", "link": None, "seconds": seconds}:
+            return f"the system clock has stepped by {seconds:+g} s"
+        case {"type": "clock", "link": link, "seconds": seconds}:
+            return f"the clock across {link} differs by {seconds:+g} s"
+        case {"type": "booking", "change": "booked" | "moved" as change, "booking": booking}:
+            ahead = [segment for segment in booking["segments"] if segment["end"] > event["time"]]
+            return f"{booking['id']} {change}: {', then '.join(map(path_of, ahead))}"
+    return f"{event['booking']['id']} {event['change']}: {event['reason']}"

@@ -1,0 +1,107 @@
+"""The backends that run a file: the simulator, a lab of its own, or a running lab."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import count
+
+from routerd.lab.folder import LabFolder, default_home
+from routerd.lab.lab import Lab
+from routerd.model.errors import InputError, UnreachableError
+from routerd.model.instants import format_utc, is_relative, parse_instant
+from routerd.model.settings import Settings
+from routerd.model.topology import CalendarEntry, Topology
+from routerd.scenarios.live import LiveStage
+from routerd.scenarios.loading import Scenario
+from routerd.scenarios.player import Player
+from routerd.scenarios.stage import Stage
+from routerd.scenarios.timing import Timing
+from routerd.scenarios.vocabulary import Vocabulary
+
+
+def in_simulator(scenario: Scenario, seed: int = 0) -> Player:
+    """Simulates from a fixed date, so that a seed gives one run, unless a calendar names dates."""
+    from routerd.scenarios.simulated import SimulatedStage
+    from routerd.sim.network import EPOCH
+
+    entries = [entry for link in scenario.topology.links for entry in link.calendar]
+    is_timeless = all(is_relative(entry.start) and is_relative(entry.end) for entry in entries)
+    origin = EPOCH if is_timeless else int(time.time())
+    return Player(scenario, SimulatedStage(scenario.topology, seed, origin), Timing(origin))
+
+
+@contextmanager
+def on_lab(scenario: Scenario, name: str | None, speed: int) -> Iterator[tuple[Player, Lab]]:
+    """Plays on the running lab of that name, or else on a new lab that is deleted afterwards."""
+    scenario.check_speed(speed)
+    topology, origin = scenario.topology, 0
+    if name is not None:
+        lab = Lab(name=name)
+        _check_network(lab, topology)
+    else:
+        if any(link.calendar for link in topology.links):
+            # Calendars are fixed before the routers start, so the beginning must be as well.
+            origin = math.ceil(time.time() + 4 + len(topology.nodes) / 10)
+            topology = _dated(topology, origin, speed)
+        lab = Lab(topology, name=_free_name(f"play-{scenario.name[:100]}"))
+    try:
+        if name is None:
+            lab.up()
+        with LiveStage(lab) as stage:
+            stage.converge()
+            yield Player(scenario, stage, Timing(origin or math.ceil(time.time()), speed)), lab
+    finally:
+        if name is None:
+            lab.down(purge=True)
+
+
+def of_lab(lab: Lab, stack: ExitStack) -> tuple[Vocabulary, Callable[[], Stage]]:
+    """What a booking file may name on a running lab, and the stage to book on."""
+    status, stage = lab.status(), stack.enter_context(LiveStage(lab))
+    running = [name for name, router in status["routers"].items() if router["running"]]
+    if not running:
+        raise UnreachableError(f"no router of lab {lab.name!r} is running")
+    settings = Settings.model_validate(stage.call(running[0], "dump")["settings"])
+    return Vocabulary(list(status["routers"]), status["links"], settings), lambda: stage
+
+
+def of_topology(topology: Topology, seed: int, now: int) -> tuple[Vocabulary, Callable[[], Stage]]:
+    """Is `of_lab` for the simulator, whose routers start only once the file has been checked."""
+    from routerd.scenarios.simulated import SimulatedStage
+
+    return Vocabulary.of(topology), partial(SimulatedStage, topology, seed, now)
+
+
+def _free_name(stem: str) -> str:
+    names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
+    return next(name for name in names if not LabFolder.named(name, default_home()).path.exists())
+
+
+def _check_network(lab: Lab, topology: Topology) -> None:
+    has = {link["id"]: set(link["endpoints"]) for link in lab.status()["links"]}
+    needs = {link.id: set(link.endpoints) for link in topology.links}
+    for link_id in needs | has:
+        if has.get(link_id) != needs.get(link_id):
+            raise InputError(
+                f"lab {lab.name!r} is not the scenario's network: they differ in link {link_id!r}; "
+                "without --lab, the scenario gets a lab of its own"
+            )
+
+
+def _dated(topology: Topology, origin: int, speed: int) -> Topology:
+    def date(text: str) -> str:
+        if not is_relative(text):
+            return text
+        return format_utc(origin + math.ceil(parse_instant(text, 0) / speed))
+
+    def dated(entry: CalendarEntry) -> CalendarEntry:
+        start = entry.start if entry.start == "now" else date(entry.start)
+        return entry.model_copy(update={"start": start, "end": date(entry.end)})
+
+    links = [
+        link.model_copy(update={"calendar": list(map(dated, link.calendar))})
+        for link in topology.links
+    ]
+    return topology.model_copy(update={"links": links})

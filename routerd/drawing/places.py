@@ -1,7 +1,6 @@
 """Where each router goes: by its position where that is known, and otherwise by its links."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -112,18 +111,11 @@ def _by_hops(count: int, links: Pairs) -> Points:
 
 def _hops(count: int, links: Pairs) -> Points:
     """Returns all hop counts. Routers with no path between them get 70% of the longest, plus 1."""
-    neighbors: list[list[int]] = [[] for _ in range(count)]
-    for a, b in links.tolist():
-        neighbors[a].append(b)
-        neighbors[b].append(a)
+    import networkx as nx
+
     hops = np.full((count, count), -1.0)
-    for source in range(count):
-        found, queue = {source: 0}, deque([source])
-        while queue:
-            for far in neighbors[near := queue.popleft()]:
-                if far not in found:
-                    found[far] = found[near] + 1
-                    queue.append(far)
+    np.fill_diagonal(hops, 0)
+    for source, found in nx.all_pairs_shortest_path_length(nx.Graph(links.tolist())):
         hops[source, list(found)] = list(found.values())
     return np.where(hops < 0, hops.max() * 0.7 + 1, hops)
 

@@ -8,6 +8,7 @@ from random import Random
 from typing import NamedTuple
 
 from routerd.formats.load import bundled_topologies, load_topology
+from routerd.formats.shapes import grid_links, waxman_order
 from routerd.model.errors import InputError
 from routerd.model.topology import Topology
 from routerd.paths import Graph
@@ -26,12 +27,6 @@ class Shape(NamedTuple):
         source, destination = rng.sample(range(self.nodes), 2)
         return source, destination
 
-    def is_connected(self) -> bool:
-        reached = {0}
-        while edge := [link for link in self.links if len(reached.intersection(link)) == 1]:
-            reached.update(*edge)
-        return len(reached) == self.nodes
-
 
 def shape_of(topology: Topology) -> Shape:
     if not topology.links:
@@ -48,9 +43,7 @@ def bundled_shape(name: str) -> Shape:
 
 
 def mesh(side: int) -> Shape:
-    nodes = range(side * side)
-    across = [(node, node + 1) for node in nodes if (node + 1) % side]
-    return Shape(len(nodes), across + [(node, node + side) for node in nodes[:-side]])
+    return Shape(side * side, grid_links(side, side))
 
 
 def random_shape(nodes: int, density: float, rng: Random) -> Shape:
@@ -64,15 +57,14 @@ def connected_shape(nodes: int, links: int, rng: Random, reach: float = math.inf
     With a `reach` (beta) it is Waxman's: the nodes lie in a square, and a pair's chance falls by
     a factor of e for each `reach` of the greatest distance that lies between them.
     """
+    import networkx as nx
+
     while True:
         places = [(rng.random(), rng.random()) for _ in range(nodes)]
-        apart = {(a, b): math.dist(places[a], places[b]) for a, b in combinations(range(nodes), 2)}
-        scale = reach * max(apart.values())
-        # The first to finish a race of exponential times are a weighted draw without repeats.
-        times = {pair: rng.expovariate(math.exp(-far / scale)) for pair, far in apart.items()}
-        shape = Shape(nodes, sorted(sorted(times, key=times.__getitem__)[:links]))
-        if shape.is_connected():
-            return shape
+        scale = reach * max(math.dist(*pair) for pair in combinations(places, 2))
+        pairs = sorted(waxman_order(places, scale, rng)[:links])
+        if len(graph := nx.Graph(pairs)) == nodes and nx.is_connected(graph):
+            return Shape(nodes, pairs)
 
 
 def weigh(shape: Shape, highest: Sequence[int], rng: Random, *, symmetric: bool) -> Graph:

@@ -7,23 +7,15 @@ from routerd.formats.documents import parse_json
 from routerd.formats.headings import key_of
 from routerd.formats.link_values import link_values
 from routerd.formats.naming import labels_of, router_names
-from routerd.formats.options import NO_FIELD, OWN_METRIC
+from routerd.formats.options import LINK_ROLES, NO_FIELD, OWN_METRIC
 from routerd.formats.positions import Positions
-from routerd.formats.raw_graph import (
-    CUT_SHORT,
-    OWN_ATTRIBUTE,
-    Attributes,
-    RawGraph,
-    Where,
-    spellings,
-    tidy_name,
-)
+from routerd.formats.raw_graph import CUT_SHORT, Attributes, RawGraph, Where, spellings, tidy_name
 from routerd.model.config import LinkProperties
 from routerd.model.errors import brief, suggestion
 from routerd.model.fields import first_problem, format_place
 from routerd.model.plain import Json
 from routerd.model.provenance import Assumption
-from routerd.model.topology import Topology, note_provenance
+from routerd.model.topology import OWN_ATTRIBUTE, Topology, note_provenance
 from routerd.model.units import (
     MAX_BANDWIDTH,
     MAX_DELAY_US,
@@ -43,6 +35,11 @@ def assemble(raw: RawGraph) -> tuple[Topology, dict[str, str]]:
     own = _own_keys(raw, raw.attributes, "")
     if (kind := own.pop("coordinates", None)) in ("geographic", "planar"):
         raw.coordinates = kind
+    order, metrics = own.pop("link_order", {}), own.pop("edge_metrics", None)
+    if not isinstance(order, dict) or not isinstance(metrics, list | None):
+        raise raw.error("", f"{OWN_ATTRIBUTE}: link_order is a map, and edge_metrics a list")
+    if metrics is not None:
+        _restore_links(raw, order, metrics)
     extras = {key: _own_keys(raw, *node) for key, node in raw.nodes.items()}
     exact = {key: str(keys.pop("name")) for key, keys in extras.items() if "name" in keys}
     labels = labels_of(raw) | exact
@@ -111,6 +108,20 @@ def _own_keys(raw: RawGraph, attributes: Attributes, where: Where) -> Json:
     if not isinstance(keys, dict):
         raise raw.error(where, f"{OWN_ATTRIBUTE}: expected keys with values, in JSON")
     return keys
+
+
+def _restore_links(raw: RawGraph, order: Json, metrics: list[str]) -> None:
+    """Gives the edges from `Topology.to_networkx` their order, direction and named metrics back."""
+    present = {name for edge in raw.edges for name in edge.attributes}
+    raw.fields |= {role: role if role in present else NO_FIELD for role in LINK_ROLES}
+    raw.fields |= {OWN_METRIC + name: name for name in map(str, metrics) if name in present}
+    ranks, ranked = {link_id: rank for rank, link_id in enumerate(order)}, []
+    for edge in raw.edges:
+        link_id = str(_own_keys(raw, edge.attributes, edge.where).get("id"))
+        if order.get(link_id) == edge.target:
+            edge = edge._replace(source=edge.target, target=edge.source)
+        ranked.append((ranks.get(link_id, len(ranks)), edge))
+    raw.edges = [edge for _, edge in sorted(ranked, key=lambda pair: pair[0])]
 
 
 def _fill_gaps(raw: RawGraph, links: list[Duplex], positions: Positions) -> dict[str, list[int]]:

@@ -22,8 +22,6 @@ MAX_ELEMENTS = 100_000
 """A file may have this many nodes, and this many edges."""
 
 CUT_SHORT = "so it may be cut short"
-OWN_ATTRIBUTE = "routerd"
-"""Holds, as JSON, the keys of our own file for which another format has no place."""
 
 Attributes = dict[str, str]
 Where = int | str

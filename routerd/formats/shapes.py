@@ -1,8 +1,12 @@
-"""The routers and links of made-up networks. Each is connected, and the same for the same seed."""
+"""The routers and links of made-up networks. Each is connected, and the same for the same seed.
+
+networkx's generators are not used: its random graphs need not be connected, and what they draw from
+a seed may change between its versions.
+"""
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 from random import Random
@@ -60,14 +64,17 @@ def _grid(outline: Outline, _: Random) -> Shape:
     rows = _count(first, 1, "rows")
     columns = _count(second if times else first, 1 if rows > 1 else 2, "columns")
     _check_size(2 * rows * columns - rows - columns)
-    name = {(r, c): f"R{r + 1}.{c + 1}" for r, c in product(range(rows), range(columns))}
-    links = [
-        (name[r, c], name[beside])
-        for r, c in name
-        for beside in ((r, c + 1), (r + 1, c))
-        if beside in name
-    ]
-    return Shape({name[r, c]: (100.0 * c, 100.0 * r) for r, c in name}, links)
+    cells = product(range(rows), range(columns))
+    routers = {f"R{r + 1}.{c + 1}": (100.0 * c, 100.0 * r) for r, c in cells}
+    names = list(routers)
+    return Shape(routers, [(names[a], names[b]) for a, b in sorted(grid_links(rows, columns))])
+
+
+def grid_links(rows: int, columns: int) -> list[tuple[int, int]]:
+    """Returns the links across and then the links down, between nodes numbered row by row."""
+    nodes = range(rows * columns)
+    across = [(node, node + 1) for node in nodes if (node + 1) % columns]
+    return across + [(node, node + columns) for node in nodes[:-columns]]
 
 
 def _fat_tree(outline: Outline, _: Random) -> Shape:
@@ -128,15 +135,9 @@ def _waxman(outline: Outline, random: Random) -> Shape:
     spare, names = _link_count(outline, count) - (count - 1), _names(count)
     xs, ys = ([round(random.uniform(0, WAXMAN_SIDE_KM), 1) for _ in names] for _ in "xy")
     places = list(zip(xs, ys, strict=True))
-
-    def turn(pair: tuple[int, int]) -> float:
-        """The log of an exponential wait: sorting by it is drawing without replacement."""
-        distance = math.dist(places[pair[0]], places[pair[1]]) / (WAXMAN_SIDE_KM * math.sqrt(2))
-        return math.log(random.expovariate(1) or 1e-300) + distance / reach
-
     # A pair that closes a cycle is taken only while enough links remain to join the parts.
     part, pairs = list(range(count)), []
-    for a, b in sorted(combinations(range(count), 2), key=turn):
+    for a, b in waxman_order(places, reach * WAXMAN_SIDE_KM * math.sqrt(2), random):
         if part[a] != part[b]:
             part = [part[a] if label == part[b] else label for label in part]
         elif (spare := spare - 1) < 0:
@@ -144,6 +145,17 @@ def _waxman(outline: Outline, random: Random) -> Shape:
         pairs.append((a, b))
     links = [(names[a], names[b]) for a, b in sorted(pairs)]
     return Shape(dict(zip(names, places, strict=True)), links)
+
+
+def waxman_order(places: Sequence[Position], scale: float, random: Random) -> list[tuple[int, int]]:
+    """Draws all pairs of places without replacement, each with weight exp(-distance / scale)."""
+
+    def log_wait(pair: tuple[int, int]) -> float:
+        distance = math.dist(places[pair[0]], places[pair[1]])
+        return math.log(random.expovariate(1) or 1e-300) + distance / scale
+
+    # Sorting by exponential waiting times is such a draw.
+    return sorted(combinations(range(len(places)), 2), key=log_wait)
 
 
 KINDS: dict[str, Callable[[Outline, Random], Shape]] = {

@@ -1,13 +1,12 @@
 """A whole network as its author describes it. Labs and checks see this; routers do not."""
 
-from typing import Annotated, Any, Literal, Self
+import json
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
-from routerd.model.config import (
-    LinkProperties,
-)
-from routerd.model.errors import brief, suggestion
+from routerd.model.config import LinkProperties
+from routerd.model.errors import InputError, brief, suggestion
 from routerd.model.fields import (
     MAX_NAME_LENGTH,
     Bandwidth,
@@ -19,6 +18,12 @@ from routerd.model.fields import (
 from routerd.model.metrics import Kind
 from routerd.model.provenance import Assumption, Provenance
 from routerd.model.settings import MAX_OWN_METRICS, Settings
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+OWN_ATTRIBUTE = "routerd"
+"""This attribute holds, as JSON, the keys of our own file for which a graph has no place."""
 
 Position = tuple[float, float]
 Coordinates = Literal["geographic", "planar"]
@@ -45,12 +50,12 @@ def _check_distinct(endpoints: tuple[str, str]) -> tuple[str, str]:
 
 class Node(Model):
     position: Annotated[Position, _pair_of("longitude and latitude")] | None = None
-    """Or x and y, where the topology's `coordinates` are planar."""
+    """Longitude and latitude, or x and y where the topology's `coordinates` are planar."""
     label: str | None = None
 
 
 class CalendarEntry(Model):
-    """Its instants stay text, because `now` and `+2h` count from the lab's first start."""
+    """A period with another bandwidth. Instants stay text: `+2h` counts from the lab's start."""
 
     start: str = "now"
     end: str
@@ -94,12 +99,12 @@ class Topology(Model):
 
     @property
     def format(self) -> str:
-        """That of its file, as `--format` names it, or `networkx`."""
+        """The format that it was read from, as `--format` names it, or `networkx`."""
         return self._provenance.format
 
     @property
     def assumptions(self) -> list[Assumption]:
-        """What its file left open, and how that was settled."""
+        """Lists what its file left open, and what was assumed instead."""
         return self._provenance.assumptions
 
     @model_validator(mode="after")
@@ -159,7 +164,8 @@ class Topology(Model):
         return [link.id or names.take(usual_id(link)) for link in self.links]
 
     def components(self) -> list[set[str]]:
-        """The groups of routers that can reach each other."""
+        """Returns the groups of routers that can reach each other."""
+        # Not by networkx: `routerd up` calls this, and the import would slow every start.
         group = {name: {name} for name in self.nodes}
         for link in self.links:
             small, large = sorted((group[name] for name in link.endpoints), key=len)
@@ -168,8 +174,36 @@ class Topology(Model):
                 group.update(dict.fromkeys(small, large))
         return list({id(members): members for members in group.values()}.values())
 
+    def to_networkx(self) -> "nx.MultiGraph[str]":
+        """Returns a multigraph, keyed by link id, that `load_topology` reads back as an equal one.
+
+        A node's position is `pos`. An edge has `bandwidth` in bit/s, `delay` and `jitter` in ms,
+        `cost`, `loss` as a share, and each named metric. All else is JSON in `routerd`.
+        """
+        import networkx as nx
+
+        if OWN_ATTRIBUTE in (metrics := metric_kinds(self)):
+            raise InputError(f"a graph cannot hold a metric named {OWN_ATTRIBUTE!r}; rename it")
+        graph: nx.MultiGraph[str] = nx.MultiGraph(name=self.name)
+        graph.graph.update(bandwidth_unit="bit/s", delay_unit="ms", jitter_unit="ms")
+        graph.graph.update(loss_unit="share")
+        # A graph keeps neither the order of its edges nor which end of each comes first.
+        order = {link.id: link.endpoints[0] for link in self.links}
+        rest = {"coordinates": self.coordinates, "link_order": order, "edge_metrics": [*metrics]}
+        graph.graph.update(_own(self, {"name", "defaults", "settings"}, rest))
+        for name, node in self.nodes.items():
+            is_plain = name.isprintable() and name.split() == name.split(" ")
+            own = _own(node, {"label"}, {} if is_plain else {"name": name})
+            graph.add_node(name, **own, **({"pos": node.position} if node.position else {}))
+        for link in self.links:
+            values = link.describe() | _own(link, {"id", "calendar"}, {"id": link.id})
+            values |= values.pop("metrics")
+            key = graph.add_edge(*link.endpoints, link.id)
+            graph.edges[*link.endpoints, key].update(values)
+        return graph
+
     def describe(self) -> dict[str, Any]:
-        """In the units of the client socket."""
+        """Returns the topology as plain data, in the units of the client socket."""
         return {
             "name": self.name,
             "nodes": list(self.nodes),
@@ -185,13 +219,19 @@ class Topology(Model):
 
 
 def metric_kinds(topology: Topology) -> dict[str, Kind]:
-    """Of the metrics that are not built in."""
+    """Returns the kind of each metric that is not built in."""
     named = (name for link in (topology.defaults, *topology.links) for name in link.metrics)
     return dict.fromkeys(named, Kind.ADDITIVE) | topology.settings.metrics
 
 
 def note_provenance(topology: Topology, form: str, assumptions: list[Assumption]) -> None:
     topology._provenance = Provenance(form, assumptions)
+
+
+def _own(model: Model, fields: set[str], more: dict[str, Any]) -> dict[str, Any]:
+    given = model.model_dump(mode="json", by_alias=True, include=fields, exclude_unset=True)
+    keys = {key: value for key, value in given.items() if value is not None} | more
+    return {OWN_ATTRIBUTE: json.dumps(keys)} if keys else {}
 
 
 def _as_map(nodes: Any) -> Any:

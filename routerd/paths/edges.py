@@ -1,6 +1,7 @@
-"""Reads a caller's graph: its edges, and their attributes as exact numbers."""
+"""A caller's graph and paths: edges, and their attributes as exact numbers."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from math import isfinite
@@ -44,12 +45,20 @@ class EdgeList(NamedTuple):
     nodes: Iterable[Hashable] = ()
 
 
+@dataclass(frozen=True)
+class Path:
+    nodes: list[Any]
+    edges: list[tuple[Any, ...]]
+    """Each runs in the direction of travel, and ends with its key in a multigraph, or link id."""
+    metrics: dict[str, int | float]
+
+
 def read_edges(graph: Any) -> EdgeList:
     """Lists a networkx graph's edges by its own methods, so that networkx is not imported."""
     if isinstance(graph, EdgeList):
         return graph
     if not hasattr(graph, "is_multigraph"):
-        raise InputError(f"expected a networkx graph, not {brief(graph)}")
+        raise InputError(f"expected a networkx graph or a Topology, not {brief(graph)}")
     if graph.is_multigraph():
         edges = [Edge(*edge) for edge in graph.edges(keys=True, data=True)]
     else:

@@ -1,7 +1,6 @@
-"""The solvers in a caller's own terms: a networkx graph, named metrics and any kind of number."""
+"""The solvers in a caller's own terms: a networkx graph or a topology, and named metrics."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from math import inf, lcm
@@ -12,18 +11,10 @@ from routerd.model.errors import InputError, brief, suggestion
 from routerd.paths import samcra
 from routerd.paths.algorithms import Tuning, canonical_name, solve
 from routerd.paths.cache import PathCache
-from routerd.paths.edges import Edge, Number, exact, read_edges
+from routerd.paths.edges import Edge, Number, Path, exact, read_edges
 from routerd.paths.graph import Graph, Limits, Route
 
 NamedLimits = Mapping[str, Number | None]
-
-
-@dataclass(frozen=True)
-class Path:
-    nodes: list[Any]
-    edges: list[tuple[Any, ...]]
-    """In the direction of travel, as `graph.edges` takes them: with the key in a multigraph."""
-    metrics: dict[str, int | float]
 
 
 class Network:
@@ -35,12 +26,19 @@ class Network:
         """`metrics` names the edge attributes that add up; `hops` needs no attribute.
 
         Edges with less of an attribute than `at_least` asks, such as bandwidth, are left out.
+        A `Topology` has the units of its `to_networkx()`, and its loss compounds along a path.
         """
         self.metrics = _names(metrics)
         if not self.metrics:
             raise InputError("name at least one metric, such as 'hops'")
+        floors = {name: _limit(name, floor) for name, floor in _as_mapping(at_least).items()}
+        self._measured = None
+        if hasattr(type(graph), "to_networkx") and hasattr(graph, "links"):
+            from routerd.paths.topologies import Measured
+
+            self._measured = Measured(graph)
+            graph = self._measured.edge_list(self.metrics, floors)
         edges, directed, nodes = read_edges(graph)
-        floors = {name: _limit(name, floor) for name, floor in (at_least or {}).items()}
         usable = [e for e in edges if all(e.value(name) >= low for name, low in floors.items())]
         values = [[edge.value(name) for name in self.metrics] for edge in usable]
         # One scale serves all metrics, so the heuristics that add them up see the caller's units.
@@ -90,6 +88,8 @@ class Network:
         if minimize is not None:
             find = partial(samcra.least, *question, self._place(minimize), budget=budget)
         elif widest is not None:
+            if self._measured:
+                self._measured.check_minimal([widest])
             widths = {ends: edge.value(widest) for ends, edge in self._edges.items()}
             find = partial(samcra.widest, *question, lambda arc: widths[arc[:3]], budget=budget)
         else:
@@ -122,11 +122,13 @@ class Network:
         for name, limit in _as_mapping(limits).items():
             place = self._place(name)
             if limit is not None and limit != inf:
-                scaled[place] = _limit(name, limit) * self._scale
+                cap = _limit(name, limit)
+                ceiling = self._measured.ceiling(name, limit) if self._measured else cap
+                scaled[place] = None if ceiling is None else ceiling * self._scale
         return scaled
 
     def _path(self, source: Hashable, route: Route) -> Path:
-        return Path(
+        path = Path(
             [source, *(arc.head for arc in route.arcs)],
             [arc[:2] if arc.key is None else arc[:3] for arc in route.arcs],
             {
@@ -134,6 +136,10 @@ class Network:
                 for name, total in zip(self.metrics, route.sums, strict=True)
             },
         )
+        if self._measured:
+            values = self._measured.describe(path)["metrics"]
+            path.metrics.update({name: values[name] for name in self.metrics})
+        return path
 
 
 def find_path(
@@ -177,7 +183,7 @@ def _as_mapping(limits: NamedLimits | None) -> NamedLimits:
     return limits or {}
 
 
-def _limit(name: str, value: Number) -> int | Fraction:
+def _limit(name: str, value: Number | None) -> int | Fraction:
     try:
         return exact(value)
     except InputError as error:

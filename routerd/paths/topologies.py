@@ -4,7 +4,7 @@ Routers must not import this module, since it sees a whole topology.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from decimal import Context, Decimal
+from decimal import Context
 from fractions import Fraction
 from math import ceil, floor, prod
 from typing import Any
@@ -13,8 +13,7 @@ from routerd.model.errors import InputError, suggestion
 from routerd.model.metrics import BUILT_IN, Kind, limit_problem
 from routerd.model.router_views import router_settings
 from routerd.model.topology import Link, Topology
-from routerd.paths.edges import Edge, EdgeList, Number, exact
-from routerd.paths.network import Path
+from routerd.paths.edges import Edge, EdgeList, Number, Path, exact
 
 _LOSS_STEPS = 10**30
 _CERTAIN_LOSS = 1000
@@ -39,14 +38,30 @@ class Measured:
             if self._kinds[name] is Kind.MINIMAL:
                 floors[name] = limit
             else:
-                ceilings[name] = _loss_limit(limit) if self._compounds(name) else limit
+                ceilings[name] = self.ceiling(name, limit)
         return ceilings, floors
+
+    def ceiling(self, name: str, limit: Number) -> int | Fraction | None:
+        """Converts a limit to the terms of `edge_list`. None means that every path meets it."""
+        if not self._compounds(name):
+            return exact(limit)
+        if limit > 1:
+            raise InputError(f"the limit on {name!r} is a share from 0 to 1, not {limit}")
+        return _loss_limit(limit)
+
+    def check_minimal(self, names: Collection[str]) -> None:
+        known = [name for name, kind in self._kinds.items() if kind is Kind.MINIMAL]
+        for name in set(names).difference(known):
+            hint = suggestion(str(name), known)
+            raise InputError(f"{name!r} is not a minimal metric, such as bandwidth{hint}")
 
     def edge_list(self, summed: Collection[str], minimal: Collection[str]) -> EdgeList:
         """Returns the links as edges keyed by id. Each link must have all the metrics named."""
         known = [name for name, kind in self._kinds.items() if kind is not Kind.MINIMAL]
         for name in set(summed).difference(known):
-            raise InputError(f"no metric {name!r} adds up along a path{suggestion(name, known)}")
+            hint = suggestion(str(name), known)
+            raise InputError(f"no metric {name!r} adds up along a path{hint}")
+        self.check_minimal(minimal)
         edges = []
         for link in self._topology.links:
             values = self._values[link.id]
@@ -92,8 +107,8 @@ def _loss_limit(loss: Number) -> Fraction | None:
 
 def _log_loss(loss: Number) -> Fraction:
     """Chances of survival multiply, so their logarithms add."""
-    context = Context(prec=60)
-    return -Fraction(context.ln(context.subtract(1, Decimal(str(loss)))))
+    context, kept = Context(prec=60), 1 - exact(loss)
+    return -Fraction(context.ln(context.divide(kept.numerator, kept.denominator)))
 
 
 def _combine(kind: Kind, values: Sequence[int | Fraction]) -> int | float:

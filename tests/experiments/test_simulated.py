@@ -11,7 +11,7 @@ from routerd.experiments.bellman_ford import FewestHops, Widest
 from routerd.experiments.convergence_meters import DistanceVectorMeter, DmrMeter, LinkStateMeter
 from routerd.experiments.dmr_success import EQUAL, SCALED, Request, routed_by_dmr
 from routerd.experiments.frame import Case
-from routerd.experiments.networks import connected_shape
+from routerd.experiments.networks import connected_shape, mesh
 from routerd.experiments.probe_meter import ProbeMeter
 from routerd.experiments.runner import run
 from routerd.experiments.simulated import converged, draw_graph
@@ -195,3 +195,12 @@ def test_waits_grow_with_the_load():
     assert found[dar_waiting.WAIT, "dar", 0.1] == 0 < found[dar_waiting.WAIT, "dar", 100]
     # A line leaves no choice of path, so no scheduler can do better than another.
     assert found[dar_waiting.EXCESS, "dar", 100] == 0
+
+
+def test_a_seed_draws_the_shapes_that_the_first_release_drew():
+    shapes = mesh(3), connected_shape(7, 8, Random(1), 0.3), connected_shape(7, 7, Random(1))
+    assert [" ".join(f"{a}{b}" for a, b in shape.links) for shape in shapes] == [
+        "01 12 34 45 67 78 03 14 25 36 47 58",
+        "03 06 12 15 16 24 25 35",
+        "03 06 12 16 24 25 45",
+    ]

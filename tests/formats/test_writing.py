@@ -1,3 +1,4 @@
+import hashlib
 import json
 import re
 from pathlib import Path
@@ -66,6 +67,61 @@ def test_networkx_reads_what_we_write():
         assert load_topology(nx.convert_node_labels_to_integers(graph)).nodes == AWKWARD.nodes
         speeds = sorted(bits for *_, bits in graph.edges(data="bandwidth_bps"))
         assert speeds == sorted(link.bandwidth for link in AWKWARD.links)
+
+
+def test_a_topology_comes_back_equal_from_networkx():
+    misleading = dict.fromkeys(("key", "length", "weight", "linkspeedraw", "label"), 7)
+    links = [{"endpoints": ["2", "1"], "metrics": misleading}, {"endpoints": ["1", "2"]}]
+    odd = Topology.model_validate({"links": links, "nodes": {"1": {"label": "one"}, "2": {}}})
+    alone = Topology.model_validate({"nodes": ["A"], "links": []})
+    bundled = map(load_topology, bundled_topologies().values())
+    for network in (AWKWARD, odd, alone, generate(Recipe("waxman", "9")), *bundled):
+        back = load_topology(network.to_networkx())
+        assert (back, back.assumptions) == (network, [])
+        assert list(back.nodes) == list(network.nodes)
+
+
+def test_the_networkx_graph_has_the_documented_units_and_may_be_edited():
+    link = {"endpoints": ["A", "B"], "bandwidth": "2G", "delay": "1500us", "jitter": "20us"}
+    link |= {"cost": 3, "loss": "1%", "metrics": {"risk": 4}}
+    nodes = {"A": {"position": [13.4, 52.5]}, "B": {}}
+    network = Topology.model_validate({"nodes": nodes, "links": [link, link | {"id": "spare"}]})
+    graph = network.to_networkx()
+    assert dict(graph.nodes(data="pos")) == {"A": (13.4, 52.5), "B": None}
+    assert list(graph.edges) == [("A", "B", "A-B"), ("A", "B", "spare")]
+    wanted = {"bandwidth": 2 * G, "delay": 1.5, "jitter": 0.02, "cost": 3, "loss": 0.01, "risk": 4}
+    assert wanted.items() <= graph.edges["A", "B", "spare"].items()
+
+    graph.edges["A", "B", "spare"].update(delay=9, risk=5)
+    graph.remove_edge("A", "B", "A-B")
+    graph.add_edge("B", "C", bandwidth=500)
+    spare, new = load_topology(graph).links
+    assert (spare.id, spare.delay_us, spare.metrics) == ("spare", 9000, {"risk": 5})
+    assert (new.id, new.bandwidth) == ("B-C", 500)
+    assert network.links[1].metrics == {"risk": 4}
+
+
+def test_what_cannot_cross_to_networkx_or_back_is_refused():
+    links = [{"endpoints": ["A", "B"], "metrics": {"routerd": 1}}]
+    with pytest.raises(InputError, match="a metric named 'routerd'"):
+        Topology.model_validate({"links": links}).to_networkx()
+    with pytest.raises(InputError, match="the graph: routerd: link_order is a map"):
+        load_topology(nx.Graph([("A", "B")], routerd='{"link_order": 3}'))
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "digest"),
+    [
+        ("ring", "7", "e9ea4c79182882ef"),
+        ("grid", "3x4", "687278ee894a505c"),
+        ("waxman", "40", "851d80ce73a33b79"),
+        ("random", "30", "d72423a002b30659"),
+        ("fat-tree", "4", "dc762c3c5e2ce4c9"),
+    ],
+)
+def test_a_seed_gives_the_file_that_the_first_release_gave(kind, size, digest):
+    texts = (topology_text(generate(Recipe(kind, size, seed)), "yaml") for seed in range(5))
+    assert hashlib.sha256("".join(texts).encode()).hexdigest()[:16] == digest
 
 
 def as_graph(network):

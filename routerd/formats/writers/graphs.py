@@ -5,10 +5,10 @@ import re
 from xml.sax.saxutils import escape
 
 from routerd.formats.native import as_document
-from routerd.formats.raw_graph import OWN_ATTRIBUTE, tidy_name
+from routerd.formats.raw_graph import tidy_name
 from routerd.formats.writers.own import printable
 from routerd.model.plain import Json
-from routerd.model.topology import Link, Topology
+from routerd.model.topology import OWN_ATTRIBUTE, Link, Topology
 
 
 def _graph(topology: Topology) -> tuple[Json, dict[str, Json], list[tuple[str, str, Json]]]:

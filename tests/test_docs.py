@@ -20,8 +20,10 @@ from command_tree import commands
 ROOT = Path(__file__).parent.parent
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
+def blocks(page, language, before=None):
+    text = (ROOT / page).read_text()
+    text = text[: text.index(f"\n{before}\n")] if before else text
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.S | re.M)
 
 
 def run(*command):
@@ -42,7 +44,9 @@ def test_the_readmes_lab():
 
 
 def test_the_python_examples():
-    lab, clients = (run(sys.executable, "-c", code) for code in blocks("docs/python.md", "python"))
+    """Those of the solvers run in paths/test_network.py."""
+    examples = blocks("docs/python.md", "python", before="## Constrained paths")
+    lab, clients = (run(sys.executable, "-c", code) for code in examples)
     assert "[['A', 'B', 'C', 'D'], ['A', 'B', 'D']]" in lab
     assert clients == "3600\n"
 
@@ -56,7 +60,7 @@ def test_the_bare_socket_example(start_lab):
 def test_the_files(tmp_path):
     for page, load, sizes in (
         ("topologies", load_topology, [4, 1]),
-        ("deployment", load_config, [2]),
+        ("deployment", load_config, [2, 1]),
     ):
         for text, links in zip(blocks(f"docs/{page}.md", "yaml"), sizes, strict=True):
             (tmp_path / "example.yaml").write_text(text)
@@ -64,7 +68,7 @@ def test_the_files(tmp_path):
 
 
 def test_the_probe_variant_and_the_trace(tmp_path, monkeypatch, start_lab, routerd):
-    (code,) = blocks("docs/booking.md", "python")
+    code, _, _ = blocks("docs/architecture.md", "python")
     (tmp_path / "calm.py").write_text(code)
     monkeypatch.setenv("ROUTERD_PLUGINS", str(tmp_path / "calm.py"))
     lab = start_lab(load_topology("tradeoff"))
@@ -74,8 +78,14 @@ def test_the_probe_variant_and_the_trace(tmp_path, monkeypatch, start_lab, route
     assert routerd(*command.split()[2:], status=1).stdout == output
 
 
+def test_the_constrained_path(routerd):
+    (session,) = blocks("docs/commands.md", "console")
+    command, output = session.split("\n", 1)
+    assert routerd(*command.split()[2:]).stdout.split() == output.split()
+
+
 def test_the_metrics_of_ones_own(tmp_path):
-    (tmp_path / "own.yaml").write_text(*blocks("docs/extending.md", "yaml"))
+    (tmp_path / "own.yaml").write_text(*blocks("docs/architecture.md", "yaml"))
     simulation = Simulation(load_topology(tmp_path / "own.yaml"))
     simulation.settle()
     for limits, path in (({}, "AC"), ({"risk": 3}, "ABC"), ({"mtu": 9000}, "ABC")):
@@ -85,9 +95,9 @@ def test_the_metrics_of_ones_own(tmp_path):
 
 def test_the_steps_that_add_a_protocol(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "routerd", tmp_path / "routerd")
-    protocol, trial = blocks("docs/extending.md", "python")
+    _, protocol, trial = blocks("docs/architecture.md", "python")
     (tmp_path / "routerd/routing/degrees.py").write_text(protocol)
-    (diff,) = blocks("docs/extending.md", "diff")
+    (diff,) = blocks("docs/architecture.md", "diff")
     for name, hunk in re.findall(r"^--- (.*)\n((?:(?!---).*\n)+)", diff, re.M):
         old, new = ("".join(re.findall(rf"^[ {sign}](.*\n)", hunk, re.M)) for sign in "-+")
         text = (tmp_path / name).read_text()
@@ -99,9 +109,8 @@ def test_the_steps_that_add_a_protocol(tmp_path, monkeypatch):
 
 
 def test_no_page_has_python_that_no_test_runs():
-    """Those of paths.md run in paths/test_network.py."""
     pages = {page.stem for page in ROOT.glob("docs/*.md") if blocks(page, "python")}
-    assert pages == {"booking", "extending", "paths", "protocol", "python"}
+    assert pages == {"architecture", "protocol", "python"}
 
 
 def test_the_manual_has_every_command_and_flag_and_no_others():
@@ -122,9 +131,25 @@ def test_every_link_between_the_pages_leads_somewhere():
     links = [(page, to) for page in pages for to in re.findall(r"\]\((.+?)\)", page.read_text())]
     assert len(links) > 30
     for page, link in links:
+        if link.startswith("https://"):
+            continue
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists(), (page.name, link)
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\| \[.+?\]\(docs/(\S+?)\) \|", (ROOT / "README.md").read_text())
+    assert sorted(listed) == sorted(page.name for page in ROOT.glob("docs/*.md"))
+
+
+def test_every_module_that_the_manual_names_exists():
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
+    named = set(re.findall(r"`([\w/]+\.py)\b", manual))
+    assert len(named) > 30
+    files = [f for top in ("routerd", "tests", "benchmarks") for f in (ROOT / top).rglob("*.py")]
+    missing = {name for name in named if not any(file.match(name) for file in files)}
+    assert missing == {"calm.py", "routerd/routing/degrees.py"}  # The reader writes these.

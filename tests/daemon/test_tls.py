@@ -17,13 +17,15 @@ from routerd.model.config import TlsConfig
 from daemon_support import TOKEN, free_port, running
 from support import wait_until
 
-PAGE = (Path(__file__).parents[2] / "docs" / "security.md").read_text()
+SECTION = (Path(__file__).parents[2] / "docs/deployment.md").read_text().split("\n### TLS\n")[1]
 
 pytestmark = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 
 
 def made_by_the_docs(folder):
-    script, config = (re.search(rf"```{kind}\n(.*?)```", PAGE, re.S)[1] for kind in ("sh", "yaml"))
+    script, config = (
+        re.search(rf"```{kind}\n(.*?)```", SECTION, re.S)[1] for kind in ("sh", "yaml")
+    )
     subprocess.run(["sh", "-ec", script], cwd=folder, check=True, capture_output=True)
     (folder / "router.yaml").write_text(config)
     return load_config(folder / "router.yaml").tls.files()

@@ -82,6 +82,6 @@ def test_the_published_figures(name):
     ]
     assert held
     for row in held:
-        # The middle of Figure 9 does not come within 0.015, as docs/experiments.md explains.
+        # The middle of Figure 9 does not come within 0.015, as docs/papers.md explains.
         tolerance = 0.02 if (name, row.x) == ("rmcp-fig9", 3) else 0.015
         assert row.estimate.value == pytest.approx(row.published, abs=tolerance), row

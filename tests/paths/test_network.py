@@ -120,7 +120,8 @@ def test_the_solvers_load_without_networkx_or_a_topology():
 
 
 def test_the_examples_in_the_docs_print_what_they_say(capsys):
-    page = (Path(__file__).parents[2] / "docs/paths.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/python.md").read_text()
+    page = page.split("\n## Constrained paths\n")[1]
     code = "".join(re.findall(r"^```python\n(.*?)^```", page, re.S | re.M))
     exec(code, {})
     promised = re.findall(r"^print\(.*\)  # (.*)", code, re.M)

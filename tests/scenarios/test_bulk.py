@@ -245,7 +245,8 @@ def test_mistakes_of_a_whole_file(desk, name, text, message):
 
 
 def test_the_examples_in_the_docs(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/bulk.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/scenarios.md").read_text()
+    page = page.split("\n## Booking files\n")[1]
     desk = Desk(tmp_path, load_topology("abilene"))
     for kind in ("csv", "yaml"):
         (text,) = re.findall(rf"^```{kind}\n(.*?)^```", page, re.S | re.M)

@@ -77,6 +77,7 @@ def test_the_examples_in_the_docs(write):
 
 def examples():
     page = (Path(__file__).parents[2] / "docs/scenarios.md").read_text()
+    page = page.split("\n## Booking files\n")[0]
     return re.findall(r"^```yaml\n(.*?)^```", page, re.S | re.M)
 
 

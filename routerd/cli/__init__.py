@@ -2,7 +2,7 @@
 
 
 def command_in(arguments: list[str]) -> str:
-    """The first word after the flags that may stand before a command's name."""
+    """Returns the command's name, which is the first word after any global flags."""
     words = iter(arguments)
     for word in words:
         if word == "--lab":

@@ -36,7 +36,7 @@ def open_lab() -> "Lab":
 
 
 def show(result: T, as_text: Callable[[T], str], *, verbatim: bool = False) -> None:
-    """Text that is `verbatim` is a file's content, whose lines may not be broken."""
+    """Prints a result as JSON or text. `verbatim` text is a file's, and is never wrapped."""
     if invocation.json:
         print(json.dumps(result, indent=2), flush=True)
     elif verbatim:

@@ -12,7 +12,7 @@ PIPE_CLOSED = 141
 
 
 def prepare_streams() -> None:
-    """Neither a stream that the shell has closed, nor a name that it cannot encode, is an error."""
+    """Makes the standard streams tolerate being closed, and text that they cannot encode."""
     for name in ("stdout", "stderr"):
         if (stream := getattr(sys, name)) is None:
             setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8"))  # noqa: SIM115
@@ -52,7 +52,7 @@ def ending_if_closed() -> Iterator[None]:
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
-    """For a command with no end of its own, Ctrl-C or a closed pipe is no failure."""
+    """Lets Ctrl-C or a closed pipe end an endless command without an error."""
     try:
         yield
     except (KeyboardInterrupt, BrokenPipeError):

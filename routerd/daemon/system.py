@@ -24,7 +24,7 @@ def raise_file_limit(wanted: int) -> int:
 
 
 def sync(descriptor: int) -> None:
-    """On macOS `fsync` leaves the data in the drive's cache, which a power loss empties."""
+    """Flushes a file to the disk itself. On macOS `fsync` stops at the drive's cache."""
     if full_sync := getattr(fcntl, "F_FULLFSYNC", None):
         with suppress(OSError):  # Not every file system has it.
             fcntl.fcntl(descriptor, full_sync)

@@ -58,7 +58,7 @@ def on_lab(scenario: Scenario, name: str | None, speed: int) -> Iterator[tuple[P
 
 
 def of_lab(lab: Lab, stack: ExitStack) -> tuple[Vocabulary, Callable[[], Stage]]:
-    """What a booking file may name on a running lab, and the stage to book on."""
+    """Returns the names that a booking file may use on a running lab, and its stage."""
     status, stage = lab.status(), stack.enter_context(LiveStage(lab))
     running = [name for name, router in status["routers"].items() if router["running"]]
     if not running:
@@ -68,7 +68,7 @@ def of_lab(lab: Lab, stack: ExitStack) -> tuple[Vocabulary, Callable[[], Stage]]
 
 
 def of_topology(topology: Topology, seed: int, now: int) -> tuple[Vocabulary, Callable[[], Stage]]:
-    """Is `of_lab` for the simulator, whose routers start only once the file has been checked."""
+    """Returns the same as `of_lab` for the simulator, which starts when the stage is made."""
     from routerd.scenarios.simulated import SimulatedStage
 
     return Vocabulary.of(topology), partial(SimulatedStage, topology, seed, now)

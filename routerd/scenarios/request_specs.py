@@ -44,7 +44,7 @@ class Changes(requests.Terms):
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_truth_as_number(cls, value: Any, info: ValidationInfo) -> Any:
-        """JSON's `true` would pass for 1."""
+        """Rejects a boolean in a numeric field, where `true` would pass for 1."""
         is_flag = cls.model_fields[info.field_name or ""].annotation in (bool, bool | None)
         for one in value.values() if isinstance(value, dict) else [value]:
             if isinstance(one, bool) and not is_flag:
@@ -59,7 +59,7 @@ class Changes(requests.Terms):
         return self
 
     def params(self) -> Json:
-        """The fields that were given, as the client socket takes them, but for the instants."""
+        """Returns the given fields as the client socket takes them, except for the instants."""
         others = {"name", "booking", "source", "start", "latest_start", "end", "id", "state"}
         given = self.model_dump(exclude=others, exclude_unset=True, exclude_none=True)
         if short := {name: given.pop(key) for key, name in _SHORTHANDS.items() if key in given}:

@@ -43,6 +43,15 @@ def test_any_traffic_is_life_but_another_sessions_hello_is_not():
     assert not bench.is_up_at(0.72)
 
 
+@pytest.mark.parametrize(("session", "stays_up"), [(5, True), (4, False)])
+def test_a_hello_without_a_turn_counts_for_its_session_only(session, stays_up):
+    bench = Bench()
+    assert bench.is_up_at(0.35)
+    bench.router.hear_hello("L", session, 0.35)
+    assert not bench.router.has_output()
+    assert bench.is_up_at(0.7) == stays_up
+
+
 def test_the_routers_own_stall_is_forgiven():
     bench = Bench()
     assert bench.is_up_at(0.15)

@@ -65,7 +65,7 @@ def _via(segment: Json) -> str:
 
 
 def _span(segment: Json, origin: int) -> str:
-    """Clock times, with the date once it is no longer that of `origin`."""
+    """Formats a span as clock times, with the date if it differs from that of `origin`."""
     moments = local_time(segment["start"]), local_time(segment["end"])
     day = local_time(origin).date()
     return " to ".join(
@@ -74,7 +74,7 @@ def _span(segment: Json, origin: int) -> str:
 
 
 def start_column(instants: Iterable[int]) -> str:
-    """The heading over `start_cell`s, which bears their zone so that they stay narrow."""
+    """Returns the start column's heading, which holds the time zone to keep cells narrow."""
     zones = dict.fromkeys(f"{local_time(instant):%Z}" for instant in instants)
     return f"START ({'/'.join(zones)})" if zones else "START"
 

@@ -48,7 +48,7 @@ def wrap(words: str, width: int = USUAL_WIDTH, first: str = "", rest: str = "") 
 
 
 def fit(text: str, width: int | None) -> str:
-    """A line that is too long goes on below, a little further in than it began."""
+    """Wraps each line that is too long, and indents its continuation."""
     if width is None:
         return text
 
@@ -61,7 +61,7 @@ def fit(text: str, width: int | None) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """If the terminal is too narrow, cells take several lines; failing that, see `blocks`."""
+    """Lays out a table. In a narrow terminal it wraps cells, or falls back on `blocks`."""
     lines, width = _as_lines(header, rows), terminal_width()
     widths = _widths(lines)
     if width is None or _total(widths) <= width:
@@ -76,7 +76,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def blocks(header: Sequence[str], rows: Iterable[Sequence[object]], width: int) -> str:
-    """The columns that do not fit follow in a table of their own, with the first one again."""
+    """Moves the columns that do not fit to further tables, which repeat the first column."""
     lines = _as_lines(header, rows)
     widths, groups = _widths(lines), [[0]]
     for column in range(1, len(widths)):

@@ -63,7 +63,7 @@ def _dmr_table(tables: dict[str, Json]) -> str:
 
 
 def _free_of(slots: list[Json]) -> str:
-    """The first few slots of a timed path."""
+    """Describes the available bandwidth in the first few slots of a timed path."""
     parts = [format_bandwidth(slots[0]["bandwidth"])] + [
         f"{format_bandwidth(slot['bandwidth'])} from {local_time(slot['start']):%b %d %H:%M:%S}"
         for slot in slots[1:3]

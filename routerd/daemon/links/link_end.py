@@ -177,7 +177,7 @@ class LinkEnd:
             self._note_problem(problem)
 
     def _note_problem(self, problem: str) -> None:
-        """A link that keeps failing is logged when the cause changes, and not too often."""
+        """Records why there is no session, and logs it, rate-limited, when the cause changes."""
         self._problem, (logged, at) = problem, self._logged
         if problem != logged and time.monotonic() >= at + LOG_SECONDS and not self._is_cut:
             self._logged = problem, time.monotonic()

@@ -18,7 +18,7 @@ MAX_UNSENT_BYTES = 64 * 2**20
 
 
 def whole_milliseconds(seconds: float) -> float:
-    """uvloop rounds a timer to the nearest millisecond; rounded down to 0, one would spin."""
+    """Rounds a wait up to a millisecond, since uvloop could round it to 0 and spin."""
     return max(math.ceil(seconds * 1000), 0) / 1000
 
 

@@ -25,7 +25,7 @@ class _Handler(MetricsHandler):
 
 class _Server(TCPServer):
     def handle_error(self, *_: Any) -> None:
-        """A scraper that hangs up is no matter for the router's log."""
+        """Keeps a scraper's broken connection out of the router's log."""
 
 
 @contextmanager

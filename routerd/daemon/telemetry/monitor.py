@@ -144,7 +144,7 @@ class Histogram:
         self._sum += value
 
     def describe(self) -> Json:
-        """Each count is of the values above the bound before, up to its own. The last has none."""
+        """Returns the buckets' upper bounds and counts. The last bucket has no bound."""
         return {"bounds": list(self._bounds), "counts": list(self._counts), "sum": self._sum}
 
 

@@ -40,7 +40,7 @@ def datagram(ip: str, port: int, *, one_hop: bool) -> socket.socket:
 
 
 async def connected(address: HostPort, source: str | None, *, one_hop: bool) -> socket.socket:
-    """With a `source`, it fails while that address is gone, and so takes no other way out."""
+    """Connects to `address`. With a `source`, it fails while that local address is gone."""
     ip = await resolve(address.host)
     if source:
         sock = _bound(socket.SOCK_STREAM, await resolve(source), 0, one_hop=one_hop, early=False)

@@ -92,7 +92,8 @@ def _between_neighbors(points: Points, known: NDArray[np.bool_], links: Pairs) -
 
 
 def _by_hops(count: int, links: Pairs) -> Points:
-    """Stress majorization (Gansner, Koren and North), from a start by classical scaling."""
+    """Places routers by stress majorization (Gansner, Koren and North) from classical scaling."""
+    # networkx's spring and Kamada-Kawai layouts cross more links, and the second needs SciPy.
     hops = _hops(count, links)
     centring = np.eye(count) - 1 / count
     values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)

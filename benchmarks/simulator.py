@@ -17,7 +17,7 @@ import networkx as nx
 from figures import Figures
 
 import routerd
-from routerd.experiments.convergence_meters import DmrMeter
+from routerd.experiments.dmr_convergence import DmrMeter
 from routerd.experiments.networks import bundled_shape
 from routerd.experiments.simulated import draw_graph, on_message
 from routerd.formats.generators import Recipe, generate

@@ -2,13 +2,18 @@
 
 import math
 from collections import Counter, defaultdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from routerd.drawing import labels, land, places
+from routerd.drawing import labels, places
 from routerd.model.errors import InputError
 
+LEAST_DEGREES = 4
+"""A network that spans fewer degrees gets no land, as the outlines are too coarse for it."""
+
+_STEPS_A_DEGREE = 50
 MAX_ROUTERS, MAX_LINKS = 2000, 5000
 WIDTH, HEIGHT = 860, 500
 """The routers' area has this size for up to `ROOMY` routers, and grows until their names fit."""
@@ -86,9 +91,22 @@ def _land(rough: places.Rough, scales: places.Points, corner: places.Points) -> 
     """Returns the land behind the network as the data of an SVG path."""
     if rough.per_degree is None:
         return ""
-    rings = land.outlines(rough.points / rough.per_degree)
+    rings = _land_outlines(rough.points / rough.per_degree)
     placed = (ring * rough.per_degree * scales - corner for ring in rings)
     return "".join(f"M{' '.join(f'{value:.0f}' for value in ring.ravel())}Z" for ring in placed)
+
+
+def _land_outlines(degrees: places.Points) -> list[places.Points]:
+    """The rings, in degrees, that come near these points. Longitudes run on past 180."""
+    low, high = degrees.min(axis=0), degrees.max(axis=0)
+    if (reach := (high - low).max()) < LEAST_DEGREES:
+        return []
+    low, high = low - reach * 1.5, high + reach * 1.5
+    lines = Path(__file__).with_name("land.txt").read_text(encoding="ascii").splitlines()
+    steps = (np.array(line.split(), np.float64) for line in lines if not line.startswith("#"))
+    rings = [step.reshape(-1, 2).cumsum(axis=0) / _STEPS_A_DEGREE for step in steps]
+    copies = (ring + np.array([turn, 0]) for ring in rings for turn in (-360, 0, 360))
+    return [ring for ring in copies if ((ring.max(0) > low) & (ring.min(0) < high)).all()]
 
 
 def _controls(points: places.Points, links: places.Pairs) -> places.Points:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from routerd.experiments.bellman_ford import Widest
 from routerd.experiments.frame import Case, Cell, Experiment, Measure, Trial
+from routerd.experiments.networks import shape_for
 from routerd.experiments.simulated import (
     CONVERGE_SECONDS,
     PARTS,
     check_network,
     draw_graph,
-    shape_for,
     simulate,
 )
 from routerd.model.topology import Topology

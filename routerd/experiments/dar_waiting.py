@@ -2,7 +2,8 @@
 
 from routerd.experiments.dar_loop import PAPER
 from routerd.experiments.frame import Case, Experiment, Measure, Trial
-from routerd.experiments.simulated import check_network, shape_for
+from routerd.experiments.networks import shape_for
+from routerd.experiments.simulated import check_network
 from routerd.model.topology import Topology
 from routerd.sim import traffic
 

@@ -11,17 +11,9 @@ from typing import NamedTuple
 
 from routerd.experiments import published
 from routerd.experiments.frame import Case, Cell, Experiment, Measure, Trial
-from routerd.experiments.networks import Shape, bundled_shape, connected_shape, shape_of
+from routerd.experiments.networks import Shape, bundled_shape, connected_shape, shape_for, shape_of
 from routerd.experiments.published import RANGE_LABEL, RANGES, SUCCESS
-from routerd.experiments.simulated import (
-    PARTS,
-    Interval,
-    checked,
-    converged,
-    draw,
-    draw_graph,
-    shape_for,
-)
+from routerd.experiments.simulated import PARTS, Interval, checked, converged, draw, draw_graph
 from routerd.paths import Graph, baselines, samcra
 
 COMPETITIVE = Measure("Share of feasible requests routed", RANGE_LABEL, is_share=True)

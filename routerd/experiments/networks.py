@@ -7,8 +7,8 @@ from itertools import combinations
 from random import Random
 from typing import NamedTuple
 
+from routerd.formats.generators import grid_links, waxman_order
 from routerd.formats.load import bundled_topologies, load_topology
-from routerd.formats.shapes import grid_links, waxman_order
 from routerd.model.errors import InputError
 from routerd.model.topology import Topology
 from routerd.paths import Graph
@@ -40,6 +40,10 @@ def shape_of(topology: Topology) -> Shape:
 def bundled_shape(name: str) -> Shape:
     """Returns a bundled topology's shape, even if the working directory has a file of that name."""
     return shape_of(load_topology(bundled_topologies()[name]))
+
+
+def shape_for(topology: Topology | None, bundled: str) -> Shape:
+    return shape_of(topology) if topology else bundled_shape(bundled)
 
 
 def mesh(side: int) -> Shape:

@@ -1,12 +1,17 @@
 """How often R_MCP and its rivals find a path that exists: Figures 7 to 9 of its paper."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from random import Random
 
 from routerd.experiments import published
 from routerd.experiments.frame import Case, Cell, Experiment, Measure, Trial
-from routerd.experiments.networks import STEPS, Shape, bundled_shape, mesh, shape_of, weigh
+from routerd.experiments.networks import (
+    STEPS,
+    mesh,
+    shape_for,
+    weigh,
+)
 from routerd.experiments.published import RANGE_LABEL, RANGES, SUCCESS
 from routerd.paths import Graph, Limits, Route, baselines, rmcp, samcra
 
@@ -38,15 +43,10 @@ def _solvers(rng: Random) -> dict[str, _Solver]:
     }
 
 
-@cache
-def _papers_shape(figure: int) -> Shape:
-    return mesh(10) if figure == 9 else bundled_shape("ansnet")
-
-
 def _trial(trial: Trial) -> None:
     """One draw of the weights. Every algorithm gets the same requests."""
     figure, rng, topology, tally = trial
-    shape = shape_of(topology) if topology else _papers_shape(figure)
+    shape = mesh(10) if figure == 9 and not topology else shape_for(topology, "ansnet")
     graph = weigh(shape, _HIGHEST_WEIGHTS[figure], rng, symmetric=False)
     solvers = _solvers(Random(rng.random()))
     names = list(published.RMCP_SUCCESS_RATIOS[figure])

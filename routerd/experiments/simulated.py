@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 from routerd.experiments.frame import Case
-from routerd.experiments.networks import Shape, bundled_shape, shape_of, with_weights
+from routerd.experiments.networks import Shape, with_weights
 from routerd.model.config import LinkConfig
 from routerd.model.errors import InputError
 from routerd.model.topology import Topology
@@ -60,10 +60,6 @@ def checked(*cases: Case) -> Callable[[Topology | None], Sequence[Case]]:
         return cases
 
     return on
-
-
-def shape_for(topology: Topology | None, bundled: str) -> Shape:
-    return shape_of(topology) if topology else bundled_shape(bundled)
 
 
 def draw(intervals: Sequence[Interval], rng: Random) -> list[int]:

@@ -16,13 +16,7 @@ from routerd.model.fields import first_problem, format_place
 from routerd.model.plain import Json
 from routerd.model.provenance import Assumption
 from routerd.model.topology import OWN_ATTRIBUTE, Topology, note_provenance
-from routerd.model.units import (
-    MAX_BANDWIDTH,
-    MAX_DELAY_US,
-    format_bandwidth,
-    format_delay,
-    plural,
-)
+from routerd.model.units import MAX_BANDWIDTH, MAX_DELAY_US, format_bandwidth, format_delay, plural
 
 _CEILINGS = {"bandwidth": MAX_BANDWIDTH, "delay": MAX_DELAY_US, "jitter": MAX_DELAY_US}
 _FORMATS = {"bandwidth": format_bandwidth, "delay": format_delay, "jitter": format_delay}

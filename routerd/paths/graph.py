@@ -6,11 +6,10 @@ from fractions import Fraction
 from functools import cached_property
 from heapq import heappop, heappush
 from math import floor
-from operator import mul
+from operator import lshift, mul
 from typing import Any, NamedTuple
 
 from routerd.model.errors import InputError, brief, suggestion
-from routerd.paths.packing import Packing
 
 Limits = Sequence[int | Fraction | None]
 """An inclusive upper bound on each metric's sum, or None where there is none."""
@@ -43,6 +42,36 @@ class Route(NamedTuple):
 
 Trail = tuple[int, "Trail"] | None
 """A path under construction: the number of its last arc, and the trail before that."""
+
+
+class Packing:
+    """A vector of weights as one integer, so that adding and comparing take one operation each.
+
+    Each metric has a field of its own, the first metric highest, and above each field sits a guard
+    bit. Subtracting borrows a guard exactly where a field is too large, so
+
+        (larger + guards - smaller) & guards == guards
+
+    says that `smaller` is at most `larger` in every metric. The solvers write that out in their
+    inner loops, where a call would cost more than the test. As integers, vectors sort by their
+    first metric, then their second, and so on.
+    """
+
+    def __init__(self, totals: Sequence[int]) -> None:
+        """`totals` holds each metric's sum over all arcs, which no loop-free path exceeds."""
+        self.totals = tuple(totals)
+        # A field must hold a path, one more arc, and a bound on the rest that may be total + 1.
+        bits = (3 * max(totals, default=0) + 1).bit_length()
+        self.mask = (1 << bits) - 1
+        self.shifts = tuple((bits + 1) * place for place in reversed(range(len(totals))))
+        self.guards = sum(1 << (shift + bits) for shift in self.shifts)
+
+    def pack(self, vector: Iterable[int]) -> int:
+        return sum(map(lshift, vector, self.shifts))
+
+    def unpack(self, packed: int) -> tuple[int, ...]:
+        mask = self.mask
+        return tuple([packed >> shift & mask for shift in self.shifts])
 
 
 class Graph:

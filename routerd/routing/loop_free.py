@@ -15,15 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from routerd.routing.instances import (
-    BEST,
-    HEARD,
-    NOBODY,
-    UNREACHABLE,
-    Flags,
-    Instances,
-    Integers,
-)
+from routerd.routing.instances import BEST, HEARD, NOBODY, UNREACHABLE, Flags, Instances, Integers
 
 FEW_CELLS = 48
 

@@ -5,6 +5,7 @@ and uniform bandwidths. Each takes the earliest start that its scheduler finds, 
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
 from random import Random
@@ -147,12 +148,13 @@ class _Central:
         return start
 
     def _shortest(self, wish: Wish, start: int, end: int) -> list[Timeline]:
-        import networkx as nx
-
-        usable: nx.DiGraph[int] = nx.empty_graph(len(self._out_of), nx.DiGraph)
-        for tail, ways in enumerate(self._out_of):
-            for head, free in ways:
-                if head not in usable[tail] and free.lowest(start, end) >= wish.bandwidth:
-                    usable.add_edge(tail, head, free=free)
-        path = nx.single_source_shortest_path(usable, wish.source).get(wish.destination, [])
-        return [usable.edges[hop]["free"] for hop in pairwise(path)]
+        # Not by networkx: building its graph of usable links for every span takes far longer.
+        paths: dict[int, list[Timeline]] = {wish.source: []}
+        queue = deque([wish.source])
+        while queue and wish.destination not in paths:
+            tail = queue.popleft()
+            for head, free in self._out_of[tail]:
+                if head not in paths and free.lowest(start, end) >= wish.bandwidth:
+                    paths[head] = [*paths[tail], free]
+                    queue.append(head)
+        return paths.get(wish.destination, [])

@@ -10,8 +10,7 @@ import pytest
 
 from routerd.experiments import catalog, report
 from routerd.experiments.frame import Case, Experiment, Measure
-from routerd.experiments.intervals import estimate
-from routerd.experiments.runner import run
+from routerd.experiments.runner import estimate, run
 
 from support import topology
 

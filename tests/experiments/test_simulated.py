@@ -8,11 +8,11 @@ import pytest
 
 from routerd.experiments import catalog, dar_loop, dar_waiting, dmr_convergence, probing
 from routerd.experiments.bellman_ford import FewestHops, Widest
-from routerd.experiments.convergence_meters import DistanceVectorMeter, DmrMeter, LinkStateMeter
+from routerd.experiments.dmr_convergence import DistanceVectorMeter, DmrMeter, LinkStateMeter
 from routerd.experiments.dmr_success import EQUAL, SCALED, Request, routed_by_dmr
 from routerd.experiments.frame import Case
 from routerd.experiments.networks import connected_shape, mesh
-from routerd.experiments.probe_meter import ProbeMeter
+from routerd.experiments.probing import ProbeMeter
 from routerd.experiments.runner import run
 from routerd.experiments.simulated import converged, draw_graph
 from routerd.model.errors import InputError

@@ -9,11 +9,10 @@ import pytest
 from ruamel.yaml import YAML
 
 from routerd import InputError, Topology, load_topology
-from routerd.formats.generators import Recipe, generate
+from routerd.formats.generators import KINDS, Recipe, generate
 from routerd.formats.load import bundled_topologies
 from routerd.formats.native import as_document
 from routerd.formats.schema import schema_text
-from routerd.formats.shapes import KINDS
 from routerd.formats.writing import WRITERS, losses, topology_text
 
 from support import G

@@ -74,7 +74,7 @@ def algorithms() -> list[str]:
 
 
 def kinds_of_network() -> list[str]:
-    from routerd.formats.shapes import KINDS
+    from routerd.formats.generators import KINDS
 
     return list(KINDS)
 

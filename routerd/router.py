@@ -80,6 +80,7 @@ class Router:
                 self._dispatch.call(event)
             case Storage():
                 self._runtime.disk_is_full = event.is_full
+                self.booking.storage_changed()
             case SessionUp():
                 self.neighbors.session_up(event)
             case SessionDown():

@@ -73,6 +73,9 @@ class Reports:
         return {
             "name": self._runtime.name,
             "time": now,
+            "started": self._runtime.started_at.wall,
+            "disk_is_full": self._runtime.disk_is_full,
+            "tombstones": [self._ledger.tombstone.until] if self._ledger.tombstone else [],
             "links": {
                 link.id: {
                     "neighbor": link.config.neighbor,
@@ -87,7 +90,12 @@ class Reports:
             "settings": self._runtime.settings.model_dump(mode="json", by_alias=True),
             **self._tables.dump(),
             "bookings": [
-                booking.describe() | {"version": booking.version}
+                booking.describe()
+                | {
+                    "version": booking.version,
+                    "window": booking.window,
+                    "signalled": list(map(fields_of, booking.segments)),
+                }
                 for booking in self._booking.registry.bookings.values()
                 if booking.is_open
             ],

@@ -1,7 +1,7 @@
 """Builds the parts of booking, and hands each message and each change to those that take it."""
 
 from routerd.booking.admission.ledger import Ledger
-from routerd.booking.lifecycle.detours import Detours
+from routerd.booking.lifecycle.modify import Modifying
 from routerd.booking.lifecycle.registry import Registry
 from routerd.booking.lifecycle.repair import Repair
 from routerd.booking.lifecycle.requests import Requests
@@ -39,12 +39,12 @@ class BookingService:
     ) -> None:
         distances, timeouts = tables.distances, Timeouts(runtime)
         self.replies = replies = Replies(runtime, neighbors, self.take_unsolicited)
-        self._notices = notices = Notices(runtime, ledger, replies)
+        self._notices = notices = Notices(runtime, neighbors, ledger, replies)
         self.preemption = Preemption(runtime, ledger, notices)
         self._hop = HopSignalling(
             runtime, neighbors, tables, ledger, replies, notices, self.preemption
         )
-        self.probing = Probing(runtime, neighbors, tables, ledger, replies)
+        self.probing = Probing(runtime, neighbors, tables, ledger, replies, notices)
         self.probes = Probes(runtime, neighbors, distances, ledger, replies)
 
         self.teardowns = teardowns = Teardowns(runtime, neighbors, distances, ledger, replies)
@@ -52,12 +52,13 @@ class BookingService:
         search = Search(runtime, distances, replies, timeouts, self.probing)
         placement = Placement(timeouts, search)
         parts = replies, timeouts, signalling, teardowns, search, placement, self.probes
+        context = Context(runtime, tables, *parts)
         refusals = Refusals(runtime, distances, timeouts, search, placement)
-        setup = Setup(Context(runtime, tables, *parts), neighbors, refusals)
+        self._setup = setup = Setup(context, neighbors, notices, refusals)
         self.registry = Registry(runtime, teardowns, [r for r in stored if isinstance(r, Booking)])
-        detours = Detours(runtime, distances, placement, signalling)
-        self.repair = Repair(runtime, detours, signalling, self.registry)
-        self.requests = Requests(runtime, timeouts, setup, self.registry, self.repair, teardowns)
+        self.repair = Repair(context, setup, refusals, self.registry)
+        modifying = Modifying(runtime, setup, signalling, self.registry)
+        self.requests = Requests(runtime, setup, modifying, self.registry, self.repair)
 
         neighbors.on_change.append(self._link_changed)
         neighbors.on_reweigh += [notices.link_reweighed, self.probing.watchers.link_changed]
@@ -66,9 +67,9 @@ class BookingService:
         self.registry.on_closed.append(self.repair.booking_closed)
 
         for record in stored:
-            if isinstance(record, PendingTeardown) and record.routers:
-                teardowns.start(record, tombstones=True)
-        self.repair.verify_all()
+            if isinstance(record, PendingTeardown):
+                teardowns.start(record)
+        self.repair.check_all()
 
     def receive(self, link_id: str, message: BookingMessage) -> None:
         match message:
@@ -82,8 +83,8 @@ class BookingService:
                 self.probing.echo(link_id, message)
             case messages.Confirm():
                 self._hop.confirm(message)
-            case messages.Refused():
-                self._notices.refused(message)
+            case messages.Refused() | messages.Notice():
+                self._notices.pass_back(message)
             case messages.Release():
                 self.teardowns.pass_on(message)
             case messages.SelectiveProbe():
@@ -100,14 +101,18 @@ class BookingService:
     def take_unsolicited(self, reply: Reply) -> None:
         """Takes a reply that has reached its source, where no task is waiting for it."""
         match reply:
-            case messages.Refused():
-                self.repair.refused(reply)
+            case messages.Notice():
+                self.repair.notice(reply)
             case messages.Changed():
+                self._setup.news.fire()
                 self.repair.changed(reply)
             case messages.Granted():
                 self.teardowns.granted_too_late(reply)
             case messages.Released():
                 self.teardowns.released(reply)
+
+    def storage_changed(self) -> None:
+        self.probing.watchers.link_changed()
 
     def _link_changed(self, link: Adjacency) -> None:
         for part in (self._notices, self.probing, self.probes, self.probing.watchers):

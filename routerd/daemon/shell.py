@@ -194,7 +194,7 @@ class Daemon:
         if sends_first := bool(output.writes) and output.may_send_first():
             self._send(output)
         if output.writes:
-            if not self._disk.commit(output.writes, has_answers=bool(output.answers)):
+            if not self._disk.commit(output):
                 self._rebuild()
                 return
             self._report_disk()

@@ -33,7 +33,7 @@ class NextHop:
             for claim in self._ledger.committed_claims((packet.booking, packet.version))
             if claim.start <= packet.instant < claim.end and claim.trail[-1:] != (claim.link,)
         ]
-        return min(claims, key=lambda c: (-c.bandwidth, c.part)).link if claims else None
+        return min(claims, key=lambda c: (c.is_idle, -c.bandwidth, c.part)).link if claims else None
 
     def _by_link_state(self, packet: Packet) -> str | None:
         if not (link_state := self._tables.link_state):

@@ -11,6 +11,7 @@ from routerd.forwarding.next_hop import NextHop
 from routerd.model.errors import RequestError, suggestion
 from routerd.model.plain import Json
 from routerd.model.requests import Trace
+from routerd.model.segments import clip
 from routerd.model.settings import Protocol
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
@@ -85,7 +86,9 @@ class Tracing:
                     "invalid", f"destination: the booking's is {booking.destination}"
                 )
             instant = max(instant, booking.start) if request.at is None else instant
-            booking_id, version, limits = booking.id, booking.version, booking.limits | limits
+            booking_id, limits = booking.id, booking.limits | limits
+            present = sorted(clip(booking.segments, instant, instant + 1), key=lambda s: s.is_idle)
+            version = present[0].version if present else 0
         table = _TABLES.get(by, Protocol.LINK_STATE)
         if table and table not in runtime.settings.protocols:
             raise RequestError("invalid", f"by: {by} needs {table} among settings.protocols")

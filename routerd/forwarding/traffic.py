@@ -14,11 +14,10 @@ from routerd.booking.lifecycle.registry import Registry
 from routerd.forwarding.carriers import Carriers
 from routerd.forwarding.data_plane import DataPlane
 from routerd.forwarding.flow_logs import FlowLogs, Sent
-from routerd.model.booking import clip
 from routerd.model.errors import RequestError
 from routerd.model.plain import Json
-from routerd.model.records import Claim
 from routerd.model.requests import MAX_PACKETS_A_SECOND, ReadTraffic, SendTraffic
+from routerd.model.segments import clip
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Data
@@ -29,6 +28,9 @@ LEASE_SECONDS = 20
 """A flow whose log goes unread for this long has lost its client, and ends."""
 MAX_BURST = 50
 """A router that was held up for more packets than this leaves the older ones out."""
+
+_Shares = dict[tuple[int, int], int]
+"""The bandwidth of each part that carries a booking now, by its version and its number."""
 
 
 @dataclass(slots=True)
@@ -42,7 +44,7 @@ class _Flow:
     """Packets that have fallen due. Only `sequence` of them were sent."""
     sequence: int = 0
     version: int | None = None
-    credits: Counter[int] = field(default_factory=Counter)
+    credits: Counter[tuple[int, int]] = field(default_factory=Counter)
     """What each part of a split is owed."""
 
     @property
@@ -143,36 +145,38 @@ class Traffic:
     def _send_one(self, flow: _Flow) -> None:
         runtime, booking_id = self._runtime, flow.wanted.booking
         find = self._way_back if flow.wanted.back_to else self._way_out
-        (bandwidth, claims), part, policed = find(flow), 0, None
+        (bandwidth, shares), version, part, policed = find(flow), flow.version or 0, 0, None
         if not bandwidth:
             policed = "time"
         elif not self._conforms(flow, bandwidth):
             policed = "rate"
-        elif claims:
-            part = _next_part(flow.credits, claims)
-        version = flow.version or 0
+        elif shares:
+            version, part = _next_part(flow.credits, shares)
         sent = Sent(flow.sequence, runtime.now.wall, version, part, policed)
         self._logs.of(flow.id).sent.append(sent)
         if not policed:
             way = version, part, flow.destination, runtime.second, (runtime.name,)
             self.plane.forward(Data(flow.id, flow.sequence, booking_id, *way), None)
 
-    def _way_out(self, flow: _Flow) -> tuple[int, list[Claim]]:
-        """The bandwidth that the flow has a right to now, and the claims to carry it."""
+    def _way_out(self, flow: _Flow) -> tuple[int, _Shares]:
+        """Returns the bandwidth that the flow has a right to now, and the parts to carry it."""
         booking, now = self._registry.bookings.get(flow.wanted.booking), self._runtime.second
         if not booking or not booking.is_open or not booking.start <= now < booking.end:
-            return 0, []
-        flow.version = booking.version
-        return booking.bandwidth, self._carriers.at((booking.id, booking.version), now)
+            return 0, {}
+        present = [s for s in booking.segments if s.start <= now < s.end]
+        flow.version = present[0].version if present else 0
+        return booking.bandwidth, {(s.version, s.part): s.bandwidth for s in present}
 
-    def _way_back(self, flow: _Flow) -> tuple[int, list[Claim]]:
+    def _way_back(self, flow: _Flow) -> tuple[int, _Shares]:
         """The destination has only its claims to go by. It keeps to a version while it can."""
-        booking_id, now, claims = flow.wanted.booking, self._runtime.second, []
-        if flow.version is not None and not self._carriers.is_released((booking_id, flow.version)):
-            claims = self._carriers.at((booking_id, flow.version), now)
-        if not claims and (version := self._carriers.any_version(booking_id, now)) is not None:
-            flow.version, claims = version, self._carriers.at((booking_id, version), now)
-        return sum(claim.bandwidth for claim in claims), claims
+        booking_id, now = flow.wanted.booking, self._runtime.second
+        versions = self._carriers.versions(booking_id, now)
+        if versions and flow.version not in versions:
+            flow.version = versions[-1]
+        version = booking_id, flow.version or 0
+        is_over = not versions and self._carriers.is_released(version)
+        claims = [] if is_over else self._carriers.at(version, now)
+        return sum(c.bandwidth for c in claims), {(c.version, c.part): c.bandwidth for c in claims}
 
     def _follow_source(self, packet: Data) -> None:
         """A packet tells of a repair sooner than the release of the old version does."""
@@ -200,9 +204,8 @@ class Traffic:
             self._busy_until.pop(flow.wanted.booking, None)
 
 
-def _next_part(credits: Counter[int], claims: list[Claim]) -> int:
+def _next_part(credits: Counter[tuple[int, int]], shares: _Shares) -> tuple[int, int]:
     """Smooth weighted round robin: each part gets its share, evenly spread."""
-    shares = {claim.part: claim.bandwidth for claim in claims}
     if credits.keys() != shares.keys():
         credits.clear()
     credits.update(shares)

@@ -1,10 +1,11 @@
-"""A booking, its segments, and the states that it passes through."""
+"""A booking, and the states that it passes through."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
-from itertools import pairwise
 from typing import Any, NamedTuple
+
+from routerd.model.segments import Segment, gaps_of, shown
 
 WEAKEST = 7
 NO_PRIORITY = WEAKEST + 1
@@ -38,28 +39,6 @@ NEXT_STATES: dict[State, frozenset[State]] = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Segment:
-    """A stretch of a booking on one path. Those of a split booking overlap in time."""
-
-    start: int
-    end: int
-    bandwidth: int
-    path: tuple[str, ...]
-    links: tuple[str, ...]
-    metrics: dict[str, float] = field(default_factory=dict)
-
-    def describe(self) -> dict[str, Any]:
-        return {
-            "start": self.start,
-            "end": self.end,
-            "bandwidth": self.bandwidth,
-            "path": list(self.path),
-            "links": list(self.links),
-            "metrics": self.metrics,
-        }
-
-
 class HistoryEntry(NamedTuple):
     time: int
     change: str
@@ -68,7 +47,7 @@ class HistoryEntry(NamedTuple):
 
 @dataclass(frozen=True)
 class Booking:
-    """Kept by its source alone. `version` names the claims that carry its present segments."""
+    """A reservation as its source keeps it. `version` is the latest that was signalled."""
 
     id: str
     source: str
@@ -90,7 +69,9 @@ class Booking:
     priority: int = WEAKEST
     preempt: bool = False
     displaces: int = NO_PRIORITY
-    """The strongest priority that this version was planned to preempt."""
+    """The strongest priority that its claims were planned to preempt."""
+    harmed_at: int = 0
+    """While a repair is planned and signalled, that of its `Rights`."""
     held_until: int | None = None
     """While it waits for its commit, even if it is broken."""
     key: str | None = None
@@ -138,45 +119,11 @@ class Booking:
             "preempt": self.preempt,
             "held_until": self.held_until,
             "key": self.key,
-            "segments": [segment.describe() for segment in self.segments],
+            "segments": [segment.describe() for segment in shown(self.segments)],
+            "gaps": gaps_of(self.segments) if self.state is State.BROKEN else [],
             "history": [entry._asdict() for entry in self.history],
         }
 
 
 def starting_at(booking: Booking, start: int) -> Booking:
     return booking.but(start=start, end=start + booking.end - booking.start)
-
-
-def clip(segments: Iterable[Segment], start: int, end: int) -> list[Segment]:
-    """The parts of `segments` that lie from `start` to `end`."""
-    return [
-        replace(segment, start=max(segment.start, start), end=min(segment.end, end))
-        for segment in segments
-        if max(segment.start, start) < min(segment.end, end)
-    ]
-
-
-def join(segments: Iterable[Segment]) -> tuple[Segment, ...]:
-    """In order of time, with neighbours of the same links and bandwidth made one."""
-    joined: list[Segment] = []
-    ending: dict[tuple[int, int, tuple[str, ...]], int] = {}
-    for segment in sorted(segments, key=lambda s: (s.start, -s.bandwidth, s.links)):
-        index = ending.pop((segment.start, segment.bandwidth, segment.links), len(joined))
-        start = joined[index].start if index < len(joined) else segment.start
-        joined[index : index + 1] = [replace(segment, start=start)]
-        ending[segment.end, segment.bandwidth, segment.links] = index
-    return tuple(joined)
-
-
-def rescaled(segments: Iterable[Segment], bandwidth: int) -> list[Segment]:
-    """The same paths, with shares that add up to `bandwidth` at every instant."""
-    segments, scaled = list(segments), []
-    edges = sorted({instant for s in segments for instant in (s.start, s.end)})
-    for start, end in pairwise(edges):
-        parts = clip(segments, start, end)
-        whole, left = sum(part.bandwidth for part in parts), bandwidth
-        for part in parts:
-            share = left * part.bandwidth // whole
-            whole, left = whole - part.bandwidth, left - share
-            scaled += [replace(part, bandwidth=share)] if share else []
-    return list(join(scaled))

@@ -25,6 +25,8 @@ class Adjacency:
     dead_seconds: float = 0
     heard_at: float = 0
     overdue: bool = False
+    failed_at: int = 1
+    """The earliest that its last failure can have begun, in Unix milliseconds."""
     sent: int = 0
     received: int = 0
 
@@ -48,7 +50,8 @@ class Neighbors:
         self.on_reweigh: list[Callable[[Adjacency, Weights], None]] = []
         """Each is given the link and the weights that it had."""
         self.messages_sent = 0
-        self._started_at = self._hello_due = self._check_due = runtime.now.steady
+        self.starting_until = runtime.now.steady + runtime.settings.signal_seconds
+        self._hello_due = self._check_due = runtime.now.steady
         self._tick()
 
     def up_links(self) -> list[Adjacency]:
@@ -56,11 +59,12 @@ class Neighbors:
 
     def is_starting(self, link: Adjacency) -> bool:
         """Whether the link is down only because this router has just started."""
-        age = self._runtime.now.steady - self._started_at
-        return not link.has_been_up and age < self._runtime.settings.signal_seconds
+        return not link.has_been_up and self._runtime.now.steady < self.starting_until
 
-    def is_starting_up(self) -> bool:
-        return any(map(self.is_starting, self.links.values()))
+    def starting_links(self) -> list[Adjacency]:
+        if self._runtime.now.steady >= self.starting_until:
+            return []
+        return [link for link in self.links.values() if not link.has_been_up]
 
     def send(self, link_id: str, message: Message) -> None:
         """Delivers in order, or else the session ends. Without a session the message is lost."""
@@ -89,7 +93,7 @@ class Neighbors:
         if link.session is not None:
             self._runtime.output.hang_ups.append((link.id, link.session))
             self._runtime.output.messages.pop(link.id, None)
-            link.session = None
+            link.session, link.failed_at = None, self._failure_time(link)
             self._announce(link, reason)
 
     def heard(self, event: Heard) -> None:
@@ -102,6 +106,16 @@ class Neighbors:
 
     def note_life(self, link: Adjacency) -> None:
         link.heard_at, link.overdue = self._runtime.now.steady, False
+
+    def _failure_time(self, link: Adjacency) -> int:
+        """Dates a failure back by as long as it may have gone unnoticed.
+
+        The routers round one fault notice it at different times, and each must date it no later
+        than any of them can have reacted.
+        """
+        steady, wall = self._runtime.now
+        unnoticed = max(steady - link.heard_at, link.dead_seconds) + link.config.delay_us / 1e6
+        return max(int(1000 * (wall - unnoticed)), 1)
 
     def _announce(self, link: Adjacency, reason: str) -> None:
         self._runtime.publish(

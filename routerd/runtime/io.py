@@ -75,6 +75,8 @@ class Output:
     """
 
     writes: dict[RecordKey, Record | None] = field(default_factory=dict)
+    shrunk: set[RecordKey] = field(default_factory=set)
+    """The claims among the writes that are only what is left of larger ones."""
     hang_ups: list[tuple[str, int]] = field(default_factory=list)
     hellos: list[tuple[str, Hello]] = field(default_factory=list)
     packets: list[tuple[str, int, Datagram]] = field(default_factory=list)

@@ -22,7 +22,7 @@ class Runtime:
         self.settings = settings
         self.metrics = Metrics(settings.metrics)
         self.clock = Clock(now)
-        self.now = now
+        self.now = self.started_at = now
         self.random = Random(seed)
         self.timers = Timers()
         """On the steady clock."""
@@ -38,6 +38,10 @@ class Runtime:
     def second(self) -> int:
         """The instant that calendars call now."""
         return int(self.now.wall)
+
+    @property
+    def millisecond(self) -> int:
+        return int(1000 * self.now.wall)
 
     def unique(self) -> int:
         """A number that no router, nor this one before a restart, is likely to have drawn."""

@@ -7,7 +7,9 @@ written as one. asyncio cannot run it, since it would bring its own clock.
 import math
 from collections import deque
 from collections.abc import Coroutine, Generator, Iterator
-from typing import Any, Generic, TypeVar
+from heapq import heappop, heappush
+from itertools import count
+from typing import Any, Generic, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 from routerd.runtime.runtime import Runtime
@@ -84,35 +86,73 @@ class Task:
 
 
 class Semaphore:
-    """Lets a number of tasks into its `async with` at a time, in the order that they came."""
+    """Lets a number of tasks into its `async with` at a time, in the order that they came.
+
+    Those that enter through `ranked` go in the order of their ranks, the lowest first.
+    """
 
     def __init__(self, places: int) -> None:
         self._places = places
-        self._queue: deque[Mailbox[bool]] = deque()
+        self._queue: list[tuple[int, int, Mailbox[bool]]] = []
+        self._arrivals = count()
 
-    async def __aenter__(self) -> None:
+    def ranked(self, rank: int) -> "_Ranked":
+        return _Ranked(self, rank)
+
+    async def __aenter__(self, rank: int = 0) -> None:
         if self._places:
             self._places -= 1
             return
         call: Mailbox[bool] = Mailbox()
-        self._queue.append(call)
+        heappush(self._queue, (rank, next(self._arrivals), call))
         try:
             await call.get()
         except GeneratorExit:
             if call.items:
                 self._pass_on()
-            else:
-                self._queue.remove(call)
+            call.put(False)  # Marks its place in the queue as given up.
             raise
 
     async def __aexit__(self, *_: object) -> None:
         self._pass_on()
 
     def _pass_on(self) -> None:
-        if self._queue:
-            self._queue.popleft().put(True)
-        else:
-            self._places += 1
+        while self._queue:
+            if not (call := heappop(self._queue)[-1]).items:
+                call.put(True)
+                return
+        self._places += 1
+
+
+class _Ranked(NamedTuple):
+    semaphore: Semaphore
+    rank: int
+
+    async def __aenter__(self) -> None:
+        await self.semaphore.__aenter__(self.rank)
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.semaphore.__aexit__()
+
+
+class Signal:
+    """Wakes every task that waits for it, and counts how often it has done so."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._waiting: dict[Mailbox[bool], None] = {}
+
+    async def wait(self, seconds: float = math.inf) -> None:
+        self._waiting[call := Mailbox[bool]()] = None
+        try:
+            await call.get(seconds)
+        finally:
+            del self._waiting[call]
+
+    def fire(self) -> None:
+        self.count += 1
+        for call in self._waiting:
+            call.put(True)
 
 
 class Locks:

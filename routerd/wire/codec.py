@@ -11,7 +11,7 @@ from routerd.wire import messages
 from routerd.wire.framing import UNPACK_ERRORS, Framer
 from routerd.wire.messages import Data, Datagram, Hello, Message, Open, Packet
 
-WIRE_VERSION = 2
+WIRE_VERSION = 3
 MAX_MESSAGE_BYTES = 16 * 2**20
 
 T = TypeVar("T")
@@ -37,6 +37,7 @@ _TAGS: dict[type, int] = {
     messages.Advert: 18,
     messages.Traced: 19,
     messages.Time: 20,
+    messages.Notice: 21,
 }
 _VALIDATORS = {tag: TypeAdapter(kind).validator for kind, tag in _TAGS.items()}
 _OPEN = TypeAdapter(Open)

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from routerd.model.booking import NO_PRIORITY, WEAKEST
 from routerd.model.metrics import NO_LIMIT
+from routerd.model.records import Rights, Share
 from routerd.model.spans import FOREVER
 
 Instant = Annotated[int, Field(ge=0, le=FOREVER)]
@@ -109,6 +110,17 @@ class Data(NamedTuple):
 Datagram = Packet | Data
 
 
+class Storing(IntEnum):
+    """What a hop needs in order to store a claim."""
+
+    NEW = 0
+    """Room on its disk, and fewer bookings in transit than it may have."""
+    KNOWN = 1
+    """Room on its disk. The booking exists already, so no limit applies to it."""
+    NOTHING = 2
+    """The search only asks what would fit."""
+
+
 class Demand(NamedTuple):
     """What a booking asks of every path that is to carry it."""
 
@@ -123,6 +135,35 @@ class Demand(NamedTuple):
     """Claims of this priority, and weaker ones, count as free."""
     lapse_ms: Annotated[int, Field(gt=0, le=600_000)]
     """How long a hop keeps what a message leaves behind. By then the source has given up."""
+    harmed_at: Count = 0
+    storing: Storing = Storing.NEW
+
+    @property
+    def rights(self) -> Rights:
+        return Rights(self.priority, self.displaces, self.harmed_at)
+
+
+class Reason(IntEnum):
+    NO_SUCCESSOR = 1
+    LINK_DOWN = 2
+    NO_CLAIM = 3
+    STARTING = 4
+    """The hop has just started, and the link may be about to come up."""
+    UNFIT = 5
+    """The link is to be avoided, or takes the path past a limit."""
+    REWEIGHED = 6
+    CONTENDED = 7
+    """It is full only of claims that may yet be withdrawn."""
+    NO_STORAGE = 8
+    """The hop's disk is full, or it holds as many claims as it may."""
+    PREEMPTED = 9
+    NARROWED = 10
+    DRAINED = 11
+    FULL = 12
+    YIELDED = 13
+    """A weaker booking's detour gives way to the repair of a stronger one."""
+    IDLE = 14
+    """It holds claims that carry nothing."""
 
 
 class Spread(IntEnum):
@@ -146,6 +187,8 @@ class Goal(IntEnum):
     """What would have to be preempted."""
     UNBOOKED = 3
     """By how much the path falls short of the bandwidth at best, with nothing booked."""
+    FULLEST = 4
+    """It has no score. It keeps all the `times` of its one path, and needs one of the `starts`."""
 
 
 class Probe(NamedTuple):
@@ -173,6 +216,8 @@ class Probe(NamedTuple):
     """What the other paths of a split have taken: a sending router, its link, and how much."""
     may_undo: bool = False
     """Whether what is taken in the other direction adds to a link's room."""
+    route: Names = ()
+    """If there are any, it follows these links and no others."""
 
 
 class Arrival(NamedTuple):
@@ -203,6 +248,8 @@ class Echo(NamedTuple):
     messages: Count
     rises_at: Instant = FOREVER
     """For the goal `WIDEST`, the next start at which a link that fell short is wider."""
+    obstacles: tuple[tuple[Reason, str], ...] = ()
+    """For each kind of obstacle that the source can act on, one link where a probe met it."""
 
 
 class SelectiveProbe(NamedTuple):
@@ -284,6 +331,9 @@ class Reserve(NamedTuple):
     messages: Count
     stores: Names = ()
     """The routers that may store their claims at once, as long as no other has been passed."""
+    stores_until: Instant = 0
+    """No hop stores it ahead after this instant, so no tombstone has to last longer."""
+    repaired_at: Count = 0
 
 
 class Confirm(NamedTuple):
@@ -291,7 +341,7 @@ class Confirm(NamedTuple):
 
     version: int
     number: int
-    """Tells its answer from that of an earlier check, which found other sums."""
+    """Its answer comes under this number, which tells it from that of an earlier check."""
     demand: Demand
     start: Instant
     end: Instant
@@ -302,36 +352,26 @@ class Confirm(NamedTuple):
     trail: Names
     victims: Names
     """The bookings that hops have picked to preempt."""
+    part: Count = 0
+    is_held: bool = False
+    """The booking waits for its commit, so it may not preempt yet."""
+    waits: bool = False
+    """A claim on the way so far has yet to be put in force."""
 
 
 class Release(NamedTuple):
-    """Visits the routers in `stops`, by any way there is, and drops one version's claims."""
+    """Visits the routers in `stops`, by any way there is, and drops a version's claims but for
+    what it `keeps`. That only ever shrinks, so Releases may arrive in any order."""
 
     booking: str
     version: int
     stops: Names
     done: Names
     trail: Names
-    bars_until: Instant = 0
-    """A `Reserve` of this version may still be on its way, and until then is not to be stored."""
-
-
-class Reason(IntEnum):
-    NO_SUCCESSOR = 1
-    LINK_DOWN = 2
-    NO_CLAIM = 3
-    STARTING = 4
-    UNFIT = 5
-    """The link is to be avoided, or takes the path past a limit."""
-    REWEIGHED = 6
-    CONTENDED = 7
-    """It is full only of claims that may yet be withdrawn."""
-    NO_STORAGE = 8
-    """The hop's disk is full, or it holds as many claims as it may."""
-    PREEMPTED = 9
-    NARROWED = 10
-    DRAINED = 11
-    FULL = 12
+    number: int = 0
+    keeps: tuple[Share, ...] = ()
+    stores_until: Instant = 0
+    """That of a Reserve of this version which may still be on its way."""
 
 
 class Searched(NamedTuple):
@@ -358,6 +398,7 @@ class Granted(NamedTuple):
     messages: Count
     stored: bool = False
     """Every hop has stored its claim, and commits it as this passes. No `Confirm` is needed."""
+    part: Count = 0
 
 
 class Exhausted(NamedTuple):
@@ -379,10 +420,11 @@ class Confirmed(NamedTuple):
     victims: Names
     sums: Vector
     messages: Count
+    waits: bool = False
 
 
 class Refused(NamedTuple):
-    """A hop cannot carry this version. It is also sent unasked, when a claimed link changes."""
+    """A hop cannot do what a Reserve or a Confirm asked of it."""
 
     trail: Names
     booking: str
@@ -390,18 +432,38 @@ class Refused(NamedTuple):
     reason: Reason
     link: str | None
     messages: Count
-    rank: Annotated[int, Field(ge=0, le=WEAKEST)] = 0
-    """How many stronger priorities the same event has harmed."""
+    number: int = 0
+    """That of the Confirm. The answer to one also has the spans at fault, and since when."""
+    spans: Times = ()
+    since: Count = 0
+
+
+class Notice(NamedTuple):
+    """A hop says unasked that a link no longer carries one part of a version in some spans.
+
+    The fault began no earlier than `since`, in Unix milliseconds. The reason `REWEIGHED` says only
+    that the source should check.
+    """
+
+    trail: Names
+    booking: str
+    version: int
+    part: Count
+    reason: Reason
+    link: str
+    spans: Times
+    since: Count
 
 
 class Released(NamedTuple):
     trail: Names
     version: int
     routers: Names
+    number: int = 0
 
 
 class Changed(NamedTuple):
-    """Something has changed where a repair looked for a path, so another look may pay."""
+    """Something has changed where the source looked for a path, so another look may pay."""
 
     trail: Names
     start: Instant
@@ -431,7 +493,7 @@ class Traced(NamedTuple):
 
 Answer = Traced | Searched | Granted | Exhausted | Confirmed | Refused
 """The replies that an attempt waits for."""
-Reply = Answer | Released | Changed
+Reply = Answer | Notice | Released | Changed
 SelectiveMessage = SelectiveProbe | Nack | Ack | Failure
 BookingMessage = Probe | Echo | SelectiveMessage | Reserve | Confirm | Release | Reply
 RoutingMessage = TableUpdate | VectorUpdate | Advert

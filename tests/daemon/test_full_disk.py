@@ -12,6 +12,7 @@ from routerd import BlockingClient, RequestError, UnreachableError
 from routerd.daemon.storage.disk import Disk
 from routerd.daemon.storage.store import NoRoomError, Store
 from routerd.model.records import Claim, key_of
+from routerd.runtime.io import Output
 
 from daemon_support import TOKEN, free_port, running
 from support import wait_until
@@ -105,7 +106,7 @@ def test_the_ballast_lets_a_commit_through(tmp_path, monkeypatch):
     with closing(Store(tmp_path / "store", "A")) as store:
         (disk := Disk(store)).open()
         claim = Claim("x", 1, "A", "L", 10, 20, 5, ())
-        assert disk.commit({key_of(claim): claim}, has_answers=True)
+        assert disk.commit(Output({key_of(claim): claim}, answers=[(0, None)]))
         assert (disk.state, store.load()) == ("full", [claim])
 
 

@@ -11,9 +11,10 @@ from pathlib import Path
 import pytest
 
 from routerd.daemon.storage.store import Store, log_of
-from routerd.model.booking import Booking, Segment, State
+from routerd.model.booking import Booking, State
 from routerd.model.errors import StoreError
 from routerd.model.records import Claim, LinkChange, PendingTeardown, key_of
+from routerd.model.segments import Segment
 
 SEGMENT = Segment(10, 20, 5, ("A", "São Paulo"), ("L",))
 RECORDS = [

@@ -56,7 +56,7 @@ def test_a_mirror_of_the_challenge_and_the_proof_is_no_neighbour():
 
 @pytest.mark.parametrize(
     ("data", "complaint"),
-    [(b"routerd\x01", "wire version 1, not 2"), (b"GET / HTTP", "not a router's link port")],
+    [(b"routerd\x01", "wire version 1, not 3"), (b"GET / HTTP", "not a router's link port")],
 )
 def test_what_else_is_at_the_other_end_is_named(data, complaint):
     with pytest.raises(PeerError, match=complaint):

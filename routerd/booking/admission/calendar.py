@@ -1,12 +1,15 @@
 """The free bandwidth of one direction of one link, and the claims that take it."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from routerd.model.booking import NO_PRIORITY
-from routerd.model.records import Claim
-from routerd.model.spans import Span, union
+from routerd.model.records import Claim, Rights
+from routerd.model.spans import Span, subtract, union
 from routerd.model.timeline import Step, Timeline
+from routerd.wire.messages import Reason
+
+MAX_VIEWS = 32
 
 
 class Calendar:
@@ -20,7 +23,8 @@ class Calendar:
         self.capacity = capacity
         self.free = capacity.copy()
         self._claims: dict[str, list[Claim]] = {}
-        self._views: dict[int, Calendar] = {}
+        self._views: dict[Rights, Calendar] = {}
+        self._kinds: Counter[tuple[Reason, int]] = Counter()
         for claim in claims:
             self.add(claim)
 
@@ -30,14 +34,21 @@ class Calendar:
     def claims_of(self, booking: str) -> list[Claim]:
         return list(self._claims.get(booking, ()))
 
-    def preempting(self, priority: int) -> "Calendar":
-        """Returns a read-only view without the claims of this priority and weaker ones."""
-        if priority == NO_PRIORITY:
+    def without(self, rights: Rights) -> "Calendar":
+        """Returns a read-only view without the claims that the rights cover."""
+        if rights.are_none:
             return self
-        if priority not in self._views:
-            staying = (claim for claim in self if claim.priority < priority)
-            self._views[priority] = Calendar(self.capacity, staying)
-        return self._views[priority]
+        if rights not in self._views:
+            if len(self._views) >= MAX_VIEWS:
+                self._views.clear()
+            staying = (claim for claim in self if not rights.cover(claim))
+            self._views[rights] = Calendar(self.capacity, staying)
+        return self._views[rights]
+
+    def movable_by(self, priority: int) -> set[Reason]:
+        """Returns the kinds of claims here that a repair of this priority might have moved."""
+        kinds = self._kinds.items()
+        return {kind for (kind, own), n in kinds if n and (own > priority or kind is Reason.IDLE)}
 
     def admits(self, claim: Claim) -> bool:
         if claim.booking not in self._claims:
@@ -48,6 +59,10 @@ class Calendar:
             if room < needed and _most_in_force(claims, claim.priority) < needed:
                 return False
         return True
+
+    def overdrawn(self, span: Span) -> list[Span]:
+        """Returns the instants of the span at which the claims exceed the capacity."""
+        return subtract([span], self.free.at_least(0, *span))
 
     def room_for(
         self, booking: str, priority: int, start: int, end: int, version: int = 0
@@ -84,7 +99,7 @@ class Calendar:
         for start, end, more in self._cost(claim):
             self.free.add(start, end, -more)
         self._claims.setdefault(claim.booking, []).append(claim)
-        self._views.clear()
+        self._count(claim, 1)
 
     def remove(self, claim: Claim) -> None:
         self._claims[claim.booking].remove(claim)
@@ -92,7 +107,13 @@ class Calendar:
             del self._claims[claim.booking]
         for start, end, more in self._cost(claim):
             self.free.add(start, end, more)
+        self._count(claim, -1)
+
+    def _count(self, claim: Claim, change: int) -> None:
         self._views.clear()
+        self._kinds[Reason.PREEMPTED, claim.priority] += change
+        if claim.is_idle or claim.repaired_at:
+            self._kinds[Reason.IDLE if claim.is_idle else Reason.YIELDED, claim.priority] += change
 
     def _cost(self, claim: Claim) -> list[Step]:
         """Returns how much the claim adds to what its booking already holds here."""
@@ -121,7 +142,7 @@ def _held(claims: list[Claim]) -> dict[int, int]:
 
 
 def _most_in_force(claims: list[Claim], priority: int) -> int:
-    return _most([claim for claim in claims if claim.is_in_force and claim.priority <= priority])
+    return _most([c for c in claims if c.is_in_force and not c.is_idle and c.priority <= priority])
 
 
 def _most(claims: list[Claim]) -> int:

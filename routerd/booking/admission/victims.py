@@ -1,80 +1,100 @@
-"""Which bookings must give way where a link holds too much: the weakest, and as few as will do."""
+"""Which claims must give way where a link holds too much: the weakest, for the fewest seconds."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from routerd.booking.admission.calendar import Calendar
-from routerd.model.records import Claim
-from routerd.model.spans import Span
+from routerd.model.booking import NO_PRIORITY
+from routerd.model.records import Claim, Rights
+from routerd.model.spans import Span, intersect, subtract, union
 from routerd.model.timeline import Timeline
+
+Losses = dict[Claim, list[Span]]
+"""The spans that each victim loses."""
+
+
+def shortfall(capacity: Timeline, claims: Iterable[Claim], wanted: Claim, span: Span) -> list[Span]:
+    """Returns the instants at which a claim lacks room even if all that it may move is gone."""
+    rights = widest_rights(wanted)
+    staying = (
+        c for c in _within(claims, span) if c.booking == wanted.booking or not rights.cover(c)
+    )
+    return Calendar(capacity, [*staying, wanted]).overdrawn(span)
+
+
+def widest_rights(claim: Claim) -> Rights:
+    """A claim that was planned to preempt may take any weaker one, if things have changed since."""
+    may_preempt = claim.displaces != NO_PRIORITY
+    return claim.rights._replace(displaces=claim.priority + 1) if may_preempt else claim.rights
 
 
 def choose_victims(
     capacity: Timeline,
     claims: Iterable[Claim],
     span: Span,
-    priority: int,
+    wanted: Claim | None = None,
     going: Sequence[str] = (),
-    trail: Sequence[str] = (),
-) -> list[Claim] | None:
-    """Returns the claims in `span` that must go, or None if preemption cannot make room.
+) -> Losses:
+    """Picks what must go so that the claims fit in `span`, with `wanted` if it is given.
 
-    Only a booking of `priority` or a weaker one is taken. One victim can serve many links, so
-    those that are `going` from other links come first, the latest chosen foremost. Among equals,
-    so does one that came here the same way as `trail`.
+    Idle claims go first, and then the weakest. A preempted booking will end unless it finds
+    another path, so one that is `going` already, from this link or another, is taken before a new
+    one is. Among equals, so is one that came here the same way as `wanted`.
     """
-    by_booking: dict[str, list[Claim]] = defaultdict(list)
-    for claim in claims:
-        if claim.start < span[1] and span[0] < claim.end:
-            by_booking[claim.booking].append(claim)
-    calendar = Calendar(capacity, (claim for own in by_booking.values() for claim in own))
-    strength = {name: min(claim.priority for claim in own) for name, own in by_booking.items()}
-    candidates = {name: own for name, own in by_booking.items() if strength[name] >= priority}
-    lateness = {name: place for place, name in enumerate(going, 1)}
-    came_along = {
-        c.booking
-        for own in candidates.values()
-        for c in own
-        if trail and c.trail[-1:] == trail[-1:]
-    }
-    taken: list[str] = []
+    candidates = _within(claims, span)
+    calendar = Calendar(capacity, [*candidates, wanted] if wanted else candidates)
+    rights = widest_rights(wanted) if wanted else Rights(0)
+    if wanted:
+        candidates = [c for c in candidates if c.booking != wanted.booking and rights.cover(c)]
+    is_final = rights.displaces != NO_PRIORITY
+    lateness = {name: place for place, name in enumerate(going, 1) if is_final}
+    way = wanted.trail[-1:] if wanted else ()
+
+    def weakness(claim: Claim) -> tuple[bool, bool, int]:
+        return claim.is_idle, rights.overtake(claim), claim.priority
+
+    def rank(claim: Claim, excess: int) -> tuple[object, ...]:
+        """Of the weakest, the smallest that is enough alone is best, or else the largest."""
+        is_spare, yields, priority = weakness(claim)
+        order = not is_spare, not yields, -lateness.get(claim.booking, 0), -priority
+        size = claim not in losses, claim.bandwidth < excess, abs(claim.bandwidth - excess)
+        return *order, *size, not way or claim.trail[-1:] != way, claim.booking, claim.part
+
+    losses: Losses = {}
+    pieces = {claim: [(claim.start, claim.end)] for claim in candidates}
+
+    def set_loss(claim: Claim, lost: list[Span]) -> None:
+        for start, end in pieces[claim]:
+            calendar.remove(replace(claim, start=start, end=end))
+        losses[claim], pieces[claim] = lost, subtract([(claim.start, claim.end)], lost)
+        for start, end in pieces[claim]:
+            calendar.add(replace(claim, start=start, end=end))
+
+    # Where the link has no capacity at all, as in a drain, there is nothing to choose.
+    if closed := subtract([span], capacity.at_least(1, *span)):
+        for claim in candidates:
+            set_loss(claim, intersect(closed, pieces[claim]))
     while (worst := min(calendar.free.steps(*span), key=lambda step: step[2]))[2] < 0:
         instant, excess = worst[0], -worst[2]
-        rates = {
-            name: rate
-            for name, own in candidates.items()
-            if (rate := max(c.bandwidth * (c.start <= instant < c.end) for c in own))
-        }
-        if not rates:
-            return None
-        # Of the weakest, the smallest that is enough alone, or else the largest.
-        ranks = (
-            (
-                -lateness.get(n, 0),
-                -strength[n],
-                rate < excess,
-                abs(rate - excess),
-                n not in came_along,
-                n,
-            )
-            for n, rate in rates.items()
-        )
-        taken.append(name := min(ranks)[-1])
-        for claim in candidates.pop(name):
-            calendar.remove(claim)
-    return _without_the_needless(calendar, [by_booking[name] for name in reversed(taken)], span)
+        present = [c for c in candidates if any(s <= instant < e for s, e in pieces[c])]
+        if not present:
+            break
+        victim = min(present, key=lambda claim: rank(claim, excess))
+        lost = intersect(calendar.overdrawn(span), pieces[victim])
+        if is_final and not victim.is_idle:
+            lateness[victim.booking] = len(going) + len(losses) + 1
+        else:
+            weaker = (c for c in candidates if weakness(c) > weakness(victim))
+            lost = subtract(lost, union(piece for claim in weaker for piece in pieces[claim]))
+        set_loss(victim, union([*losses.get(victim, ()), *lost]))
+    # A later victim may have made room enough for an earlier one. The strongest get it back first.
+    latest_first = reversed(list(losses))
+    for claim in sorted(latest_first, key=weakness):
+        if (lost := losses[claim]) and subtract(lost, closed):
+            set_loss(claim, [])
+            set_loss(claim, intersect(lost, calendar.overdrawn(span)))
+    return {claim: lost for claim, lost in losses.items() if lost}
 
 
-def _without_the_needless(
-    calendar: Calendar, victims: list[list[Claim]], span: Span
-) -> list[Claim]:
-    """Spares each victim whose room a later victim has made unnecessary."""
-    needed: list[Claim] = []
-    for own in sorted(victims, key=lambda own: own[0].priority):
-        for claim in own:
-            calendar.add(claim)
-        if calendar.free.lowest(*span) < 0:
-            needed += own
-            for claim in own:
-                calendar.remove(claim)
-    return needed
+def _within(claims: Iterable[Claim], span: Span) -> list[Claim]:
+    return [claim for claim in claims if claim.start < span[1] and span[0] < claim.end]

@@ -1,122 +1,316 @@
-"""The new version that takes a booking round its bad links: at its own time, or else at another."""
+"""Plans the paths that close a booking's gaps, for every instant at which one can be closed.
 
-from collections.abc import Set
-from contextlib import suppress
+It asks for more only where less was not enough. First comes what is free, then the idle claims of
+other broken bookings, then the detours of weaker bookings that must yield, and last, if the booking
+may preempt, the claims of weaker bookings, the weakest first.
+
+With `switching` each instant may have a path of its own. Without it each part of the booking has
+one path, and moves only to a path that carries all that it carries now, and more.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 from routerd.booking.search.placement import Placement
-from routerd.booking.search.source import Finding, Window
-from routerd.booking.signalling.source import AlongTables, Plan, Signalling
-from routerd.booking.signalling.timeouts import RetryableError
-from routerd.model.booking import NO_PRIORITY, WEAKEST, Booking, Segment, clip, join, starting_at
-from routerd.model.spans import FOREVER, Span, subtract, union
-from routerd.routing.distances import Distances
-from routerd.runtime.runtime import Runtime
-from routerd.runtime.tasks import Locks, sleep
-from routerd.wire.messages import Rule, Spread
+from routerd.booking.search.source import Finding, Search, Taken, Window
+from routerd.booking.signalling.timeouts import Progress
+from routerd.model.booking import NO_PRIORITY, WEAKEST, Booking
+from routerd.model.segments import (
+    Cause,
+    Harm,
+    Segment,
+    clip,
+    inside,
+    join,
+    outside,
+    spans_of,
+    steps_of,
+)
+from routerd.model.spans import FOREVER, Span, intersect, subtract, union
+from routerd.runtime.tasks import Locks
+from routerd.wire.messages import Arrival, Echo, Outcome, Reason
 
-TABLE_PAUSES = 0.0025, 0.005, 0.01, 0.02, 0.04
-"""After each try along the tables, as shares of the signal timeout. Together they end before the
-next weaker priority begins its repairs."""
-
-RISE_PAUSES = 200
-"""Of the first length, while the distance is rising. Only the weakest priority can wait so long."""
+MAX_OWN_PATHS = 8
+"""A repair tries to return to this many of the paths in its gaps before it searches."""
+MAX_SPLITS = 8
+MAX_GENTLE_FLOODS = 8
 
 
-class Gap(NamedTuple):
-    """A span for which no path was found."""
+class SharedDetours:
+    """One fault harms many bookings to the same place, and one search usually serves them all."""
 
-    start: int
-    end: int
-    possible_from: int
-    """Once this instant has come, what is left of the gap can be carried."""
-    is_sure: bool = False
+    def __init__(self) -> None:
+        self._searching = Locks()
+        self._found: dict[str, Segment | None] = {}
+
+    async def close_gaps(self, booking: Booking, plan: "Detours") -> None:
+        """For a fresh fault. It takes on trust what the search of a booking alike has found."""
+        gaps = plan.gaps()
+        harms = {gap.harm for gap in gaps if gap.harm}
+        is_for_all = all(harm.cause in (Cause.LINK_DOWN, Cause.DRAINED) for harm in harms)
+        is_whole = all(gap.bandwidth == booking.bandwidth for gap in gaps)
+        if is_for_all and is_whole and (booking.switching or len(gaps) == len(plan.segments)):
+            terms = booking.destination, booking.limits, booking.avoid, booking.bidirectional
+            async with self._searching.of(key := repr((terms, sorted(harms)))):
+                if key not in self._found:
+                    await plan.use_what_is_free(is_fresh=True)
+                    legs = plan.to_signal()[0]
+                    is_one_path = len(legs) == 1 and not plan.gaps()
+                    self._found[key] = legs[0] if is_one_path else None
+                    return
+            if found := self._found[key]:
+                plan.take(found)
+                return
+        await plan.use_what_is_free(is_fresh=True)
+
+    def forget(self, path: Segment | None = None) -> None:
+        """Forgets a path that a hop has refused, or else all."""
+        kept = self._found.items() if path else ()
+        self._found = {key: s for key, s in kept if not s or not path or s.links != path.links}
 
 
 class Detours:
+    """The plan of one attempt. In `segments`, one that is yet to be signalled has no version."""
+
     def __init__(
-        self, runtime: Runtime, distances: Distances, placement: Placement, signalling: Signalling
+        self,
+        search: Search,
+        placement: Placement,
+        booking: Booking,
+        ahead: Sequence[Segment],
+        now_ms: int,
     ) -> None:
-        self._runtime = runtime
-        self._distances = distances
-        self._signalling = signalling
+        self._search = search
         self._placement = placement
-        self._searching = Locks()
-        self.shared: dict[str, tuple[Booking, Finding]] = {}
-        """What the first search to each destination found, to be cleared when repairs are over."""
+        self._booking = booking
+        self._now_ms = now_ms
+        self.segments = list(ahead)
+        self.planned = booking.but(displaces=NO_PRIORITY, harmed_at=0)
+        """The booking with the rights that the plan needs."""
+        self.is_sure = True
+        """False if a search ran out of budget, so that a gap may have a path after all."""
+        self.look_again_at = FOREVER
+        """When a gap can be closed because what was in the way has passed."""
 
-    async def along_tables(self, booking: Booking, bad_links: Set[str]) -> Booking | None:
-        """Books a way round lost links on paths of fewest hops, if the tables soon show one.
+    def gaps(self, since: int | None = None) -> list[Segment]:
+        return [s for s in self.segments if s.is_idle and since in (None, s.harmed_at)]
 
-        That takes a message a hop, where a search takes some for every link nearby.
+    def to_signal(self) -> tuple[list[Segment], list[Segment]]:
+        """Returns the segments of the new version, and those that stay as they are.
+
+        One version carries each instant, so the sound parts of a split join the new one.
         """
-        timeout, destination = self._runtime.settings.signal_seconds, booking.destination
-        rises = RISE_PAUSES if booking.priority == WEAKEST else 0
-        for pause in TABLE_PAUSES:
-            while rises and self._distances.is_rising(destination):
-                rises -= 1
-                await sleep(TABLE_PAUSES[0] * timeout)
-            gaps, unharmed = self._divide(booking, bad_links)
-            if not gaps:
-                break
-            if self._distances.hops(destination) and not self._distances.is_rising(destination):
-                plan: Plan = [*unharmed, *(AlongTables(*gap, Rule.SHORTEST) for gap in gaps)]
-                with suppress(RetryableError):
-                    return await self._signalling.book(booking.but(displaces=NO_PRIORITY), plan)
-            await sleep(pause * timeout)
-        return None
+        spans = spans_of(s for s in self.segments if not s.version and not s.is_idle)
+        carried = [segment for segment in self.segments if not segment.is_idle]
+        new = join(replace(s, version=0, harm=None) for s in inside(carried, spans))
+        return list(new), [*outside(carried, spans), *self.gaps()]
 
-    async def plan(
-        self, booking: Booking, bad_links: Set[str], *, may_share: bool
-    ) -> Booking | Gap:
-        """The booking with the segments that it should have from now on."""
-        gaps, plan = self._divide(booking, bad_links)
-        displaces = NO_PRIORITY
-        for start, end in gaps:
-            window = Window(start, end - 1, end - start, end)
-            finding = await self._find(booking, window, bad_links, may_share=may_share)
-            if finding.start != start:
-                gap = Gap(start, end, finding.start or end, finding.is_sure)
-                return await self._at_another_time(booking, gap)
-            plan += finding.segments
-            displaces = min(displaces, finding.displaces)
-        return booking.but(segments=join(plan), displaces=displaces)
+    def take(self, path: Segment) -> None:
+        """Closes every gap by one path, on trust."""
+        spans, bandwidth = spans_of(self.gaps()), self._booking.bandwidth
+        self._put([Segment(*span, bandwidth, path.path, path.links) for span in spans])
 
-    def _divide(self, booking: Booking, bad_links: Set[str]) -> tuple[list[Span], list[Segment]]:
-        """The spans ahead in which it uses a bad link, and its segments in all the others."""
-        ahead = clip(booking.segments, self._runtime.second, FOREVER)
-        gaps = union((s.start, s.end) for s in ahead if not bad_links.isdisjoint(s.links))
-        return gaps, [s for span in subtract([(0, FOREVER)], gaps) for s in clip(ahead, *span)]
+    async def use_what_is_free(self, *, is_fresh: bool) -> None:
+        """After a fresh fault it looks near the old path. Later it first tries that path itself."""
+        if not is_fresh and self._booking.switching:
+            for part in self._parts(None):
+                await self._return(part)
+        await self._improve(self.planned, None, is_fresh=is_fresh)
 
-    async def _at_another_time(self, booking: Booking, gap: Gap) -> Booking | Gap:
-        now, (first, last) = self._runtime.second, booking.window
-        if not booking.movable or booking.start <= now or last < now:
-            return gap
-        window = Window(max(first, now), last, booking.end - booking.start)
-        finding = await self._placement.earliest(booking, window, Spread.EVERYWHERE, watch=True)
-        if finding.start is None:
-            is_sure = gap.is_sure and finding.is_sure
-            return Gap(window.first, window.end_of(last), gap.possible_from, is_sure)
-        moved = starting_at(booking, finding.start)
-        return moved.but(segments=finding.segments, displaces=finding.displaces)
+    async def use_what_yields(self, progress: Progress) -> None:
+        if self.gaps() and Reason.IDLE in progress.obstacles:
+            await self._with_rights(NO_PRIORITY, FOREVER, None)
+        if Reason.YIELDED in progress.obstacles:
+            for since in self._harm_times():
+                await self._with_rights(NO_PRIORITY, since, since)
 
-    async def _find(
-        self, booking: Booking, gap: Window, bad_links: Set[str], *, may_share: bool
-    ) -> Finding:
-        """One cut harms many bookings to the same place, and one search usually serves them all."""
-        search = partial(self._placement.earliest, booking, gap, Spread.EVERYWHERE, watch=True)
-        if not may_share:
-            return await search()
-        async with self._searching.of(booking.destination):
-            if booking.destination not in self.shared:
-                finding = await search()
-                self.shared[booking.destination] = booking, finding
-                return finding
-        first, finding = self.shared[booking.destination]
-        is_alike = (first.limits, first.avoid) == (booking.limits, booking.avoid)
-        for shared in finding.segments[:1]:
-            if is_alike and bad_links.isdisjoint(shared.links):
-                whole = Segment(gap.first, gap.end, booking.bandwidth, shared.path, shared.links)
-                return Finding((whole,), is_sure=True)
-        return await search()
+    async def preempt(self, progress: Progress) -> None:
+        """Plans no preemption if its own searches show the view to be partial."""
+        before = self.segments, self.planned
+        for priority in range(WEAKEST, self._booking.priority, -1):
+            for since in self._harm_times():
+                await self._with_rights(priority, since, since)
+        if Reason.STARTING in progress.obstacles:
+            self.segments, self.planned = before
+
+    def _harm_times(self) -> list[int]:
+        return sorted({gap.harmed_at for gap in self.gaps()})
+
+    def _parts(self, since: int | None) -> list[int]:
+        return sorted({gap.part for gap in self.gaps(since)})
+
+    async def _with_rights(self, displaces: int, harmed_at: int, since: int | None) -> None:
+        before, planned = self.segments, self.planned
+        await self._improve(self._booking.but(displaces=displaces, harmed_at=harmed_at), since)
+        if _carried(self.segments) != _carried(before):
+            self.planned = planned.but(
+                displaces=min(planned.displaces, displaces),
+                harmed_at=min(planned.harmed_at or FOREVER, harmed_at),
+            )
+
+    async def _improve(self, wanted: Booking, since: int | None, *, is_fresh: bool = False) -> None:
+        """Closes what it can of the gaps that were harmed at `since`, or of all if that is None."""
+        for part in self._parts(since):
+            if wanted.switching:
+                await self._cover_part(wanted, since, part, is_fresh=is_fresh)
+            else:
+                await self._move_part(wanted, since, part, is_fresh=is_fresh)
+        # The parts of a split may fit better as a whole than one by one.
+        shares = spans_of(gap for gap in self.gaps(since) if gap.bandwidth < wanted.bandwidth)
+        if shares and wanted.switching:
+            self._put(await self._cover(wanted, shares, ()))
+        elif shares:
+            found = await self._cover(wanted, whole := spans_of(self.segments), ())
+            self._put(found if [(s.start, s.end) for s in found] == whole else ())
+        if wanted.max_paths > 1 and self.gaps(since):
+            await self._split(
+                wanted, spans_of(self.gaps(since) if wanted.switching else self.segments)
+            )
+
+    async def _return(self, part: int) -> None:
+        groups = self._groups(None, part, by_path=True)
+        for gap, taken, spans in groups[:MAX_OWN_PATHS]:
+            echo = await self._search.follow(self.planned, gap, spans, taken)
+            self._put(_along(gap, (span for way in echo.arrivals for span in way.times)), part)
+            self._update_harm(gap, echo)
+
+    async def _cover_part(
+        self, wanted: Booking, since: int | None, part: int, *, is_fresh: bool
+    ) -> None:
+        for gap, taken, spans in self._groups(since, part, by_path=False):
+            near = len(gap.links) if is_fresh else None
+            self._put(
+                await self._cover(wanted.but(bandwidth=gap.bandwidth), spans, taken, near), part
+            )
+
+    async def _cover(
+        self, wanted: Booking, spans: list[Span], taken: Taken, near: int | None = None
+    ) -> list[Segment]:
+        finding = await self._search.cover(wanted, spans, taken, near=near)
+        self.is_sure &= finding.is_sure
+        segments = list(finding.segments)
+        if wanted.displaces != NO_PRIORITY and not taken:
+            for index, s in enumerate(segments[:MAX_GENTLE_FLOODS]):
+                forced = Finding((s,), True, wanted.displaces)
+                window = Window(s.start, s.start, s.end - s.start)
+                segments[index] = (await self._placement.gentlest(wanted, window, forced)).segments[
+                    0
+                ]
+        return segments
+
+    async def _move_part(
+        self, wanted: Booking, since: int | None, part: int, *, is_fresh: bool
+    ) -> None:
+        """Finds the one path that serves a part best: the present first, and then the longest."""
+        own = [segment for segment in self.segments if segment.part == part]
+        carried = [segment for segment in own if not segment.is_idle]
+        present, whole, had = (carried or own)[0], spans_of(own), spans_of(carried)
+        gaps = spans_of(gap for gap in self.gaps(since) if gap.part == part)
+        others = {s.part: s for s in self.segments if s.part != part and not s.is_idle}
+        wanted, taken = wanted.but(bandwidth=present.bandwidth), _taken_by(others.values())
+        ways: list[Arrival] = []
+        if not is_fresh:
+            echo = await self._search.follow(wanted, present, whole, taken)
+            ways += echo.arrivals
+            self._update_harm(present, echo)
+        if not any(union(way.times) == whole for way in ways):
+            found = await self._cover(
+                wanted, whole, taken, len(present.links) if is_fresh else None
+            )
+            if [(segment.start, segment.end) for segment in found] == whole:
+                self._put(found, part)
+                return
+            if intersect(spans_of(found), gaps):
+                echo = await self._search.fullest(wanted, whole, gaps, taken)
+                self.is_sure &= echo.outcome is Outcome.COMPLETE
+                ways += echo.arrivals
+        better = []
+        for way in ways:
+            times, lost = union(way.times), subtract(had, union(way.times))
+            possible_from = lost[-1][1] if lost else 0
+            if intersect(intersect(times, gaps), [(possible_from, FOREVER)]):
+                if lost:
+                    self.look_again_at = min(self.look_again_at, possible_from)
+                else:
+                    seconds = sum(end - start for start, end in times)
+                    better.append(
+                        (times[0][0], -seconds, way.links != present.links, way.sums, way)
+                    )
+        if better:
+            way = min(better)[-1]
+            times = subtract(union(way.times), had if way.links == present.links else [])
+            self._put(_along(replace(present, path=way.path, links=way.links), times), part)
+
+    async def _split(self, wanted: Booking, left: list[Span]) -> None:
+        """Splits anew, for a whole span if it can, and else from the first instant that allows."""
+        find = partial(self._placement.splitting.earliest, wanted, watch=True)
+        for _ in range(MAX_SPLITS):
+            (start, end), spans = left[0], left[:1]
+            finding = await find(Window(start, start, end - start))
+            if not finding.segments and wanted.switching:
+                finding = await find(Window(start, end - 1, 1))
+                spans = left
+                for path in finding.segments:
+                    taken = _taken_by(other for other in finding.segments if other is not path)
+                    echo = await self._search.follow(wanted, path, left, taken)
+                    spans = intersect(spans, union(s for way in echo.arrivals for s in way.times))
+            self.is_sure &= finding.is_sure
+            self._put([piece for path in finding.segments for piece in _along(path, spans)])
+            if not (left := subtract(left, (finding.segments and spans) or [(start, end)])):
+                return
+        self.is_sure = False
+
+    def _groups(
+        self, since: int | None, part: int, *, by_path: bool
+    ) -> list[tuple[Segment, Taken, list[Span]]]:
+        """Groups a part's gaps by what they need, so that one search serves each group."""
+        groups: dict[object, tuple[Segment, Taken, list[Span]]] = {}
+        for parts in steps_of(self.segments):
+            taken = _taken_by(segment for segment in parts if not segment.is_idle)
+            for gap in parts:
+                if gap.is_idle and gap.part == part and since in (None, gap.harmed_at):
+                    need = gap.bandwidth, taken, by_path and gap.links
+                    groups.setdefault(need, (gap, taken, []))[2].append((gap.start, gap.end))
+        return [(gap, taken, union(spans)) for gap, taken, spans in groups.values()]
+
+    def _put(self, new: Sequence[Segment], part: int | None = None) -> None:
+        """Puts paths in the place of one part, or of all. In a gap they are marked as detours."""
+        if not new:
+            return
+        old = [segment for segment in self.segments if part in (None, segment.part)]
+        spans, placed = spans_of(new), []
+        for replaced in steps_of(inside(old, spans)):
+            marks = replaced[0].harmed_at, replaced[0].repaired_at
+            if times := [segment.harmed_at for segment in replaced if segment.is_idle]:
+                marks = min(times), max(*times, self._now_ms)
+            for piece in clip(new, replaced[0].start, replaced[0].end):
+                number = piece.part if part is None else part
+                placed.append(
+                    replace(piece.bare(), part=number, harmed_at=marks[0], repaired_at=marks[1])
+                )
+        others = [segment for segment in self.segments if part not in (None, segment.part)]
+        self.segments = list(join([*others, *outside(old, spans), *placed]))
+
+    def _update_harm(self, path: Segment, echo: Echo) -> None:
+        """Names what is in a path's way now, if the link that was down or unfit no longer is."""
+        kinds = Reason.LINK_DOWN, Reason.UNFIT, Reason.FULL
+        found = [Harm(Cause[kind.name], link) for kind, link in echo.obstacles if kind in kinds]
+        for index, gap in enumerate(self.segments):
+            is_stale = gap.harm and gap.harm.cause in (Cause.LINK_DOWN, Cause.UNFIT)
+            if is_stale and found and gap.links == path.links and gap.harm not in found:
+                self.segments[index] = replace(gap, harm=found[-1])
+
+
+def _along(path: Segment, spans: Iterable[Span]) -> list[Segment]:
+    return [replace(path, start=start, end=end) for start, end in union(spans)]
+
+
+def _taken_by(segments: Iterable[Segment]) -> Taken:
+    return tuple(
+        (*hop, s.bandwidth) for s in segments for hop in zip(s.path, s.links, strict=False)
+    )
+
+
+def _carried(segments: Iterable[Segment]) -> list[Segment]:
+    return [segment for segment in segments if not segment.is_idle]

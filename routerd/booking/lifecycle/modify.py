@@ -1,18 +1,126 @@
-"""What a `modify` asks of the network, and the booking that comes of it."""
+"""A client's `modify`: what it asks of the network, and the booking that comes of it."""
 
 from dataclasses import replace
+from functools import partial
 
-from routerd.booking.lifecycle.setup import Order
-from routerd.model.booking import NO_PRIORITY, Booking, Segment, State, clip, join, rescaled
+from routerd.booking.lifecycle.registry import Registry
+from routerd.booking.lifecycle.setup import Order, Setup
+from routerd.booking.methods.registry import check_terms
+from routerd.booking.signalling.source import Signalling
+from routerd.booking.signalling.timeouts import Progress, RetryableError
+from routerd.model.booking import NO_PRIORITY, Booking
 from routerd.model.errors import RequestError
 from routerd.model.instants import format_utc
 from routerd.model.metrics import format_values
 from routerd.model.requests import Modification, window_of
+from routerd.model.segments import Segment, clip, join, rescaled, steps_of
 from routerd.model.units import format_bandwidth, format_duration
+from routerd.runtime.runtime import Runtime
+from routerd.wire.messages import Reason
+
+_FINAL = {
+    Reason.FULL: ("no_capacity", "link {} has no room for the change"),
+    Reason.UNFIT: ("limits_unmet", "link {} is to be avoided or takes it past a limit"),
+    Reason.LINK_DOWN: ("no_route", "link {} is down"),
+    Reason.NO_SUCCESSOR: ("no_route", "link {} is gone"),
+    Reason.NO_STORAGE: ("busy", "a router on link {} has a full disk"),
+}
+"""The refusals of a given path that trying again would not mend, with their codes."""
+
+
+class Modifying:
+    def __init__(
+        self, runtime: Runtime, setup: Setup, signalling: Signalling, registry: Registry
+    ) -> None:
+        self._runtime = runtime
+        self._setup = setup
+        self._signalling = signalling
+        self._registry = registry
+
+    async def run(self, changes: Modification) -> Booking:
+        async with self._setup.locks.of(changes.id):
+            old = self._registry.get_open(changes.id)
+            wanted = order_for(old, changes, self._runtime.second).wanted
+            if asks_no_more(old, wanted, changes):
+                # It only gives claims back, so it needs no path, no room and no place in a queue.
+                rest = rescaled(clip(old.segments, wanted.start, wanted.end), wanted.bandwidth)
+                return self._record(
+                    old, wanted.but(segments=tuple(rest), displaces=old.displaces), changes
+                )
+        return await self._setup.run(old, partial(self._attempt, changes))
+
+    async def _attempt(self, changes: Modification, progress: Progress) -> Booking:
+        old = self._registry.get_open(changes.id)
+        order = order_for(old, changes, self._runtime.second)
+        check_terms(order.wanted, self._runtime)
+        try:
+            if _is_pinned(old, order.wanted, self._runtime.second):
+                placed = await self._on_present_paths(old, order.wanted)
+            else:
+                placed = await self._setup.place(order, progress)
+        except RequestError as refusal:
+            if changes.moves_window or refusal.code == "busy":
+                raise
+            placed = await self._around_gaps(old, order.wanted, refusal)
+        booking = self._record(old, placed.but(messages=progress.messages), changes)
+        # It may have been cancelled meanwhile, and then this raises.
+        return booking if booking.version == placed.version else self._registry.get_open(changes.id)
+
+    async def _on_present_paths(self, old: Booking, wanted: Booking) -> Booking:
+        present = clip(old.segments, wanted.start, wanted.start + 1)
+        plan = rescaled(
+            [replace(s.bare(), end=wanted.end, part=s.part) for s in present], wanted.bandwidth
+        )
+        rule = f"booking {old.id} is running with switching off, so it must keep its path"
+        if len(plan) > wanted.max_paths:
+            raise RequestError("conflict", f"max_paths: {rule}s")
+        try:
+            return await self._signalling.book(wanted, plan)
+        except RetryableError as error:
+            if not error.refusal or error.refusal.reason not in _FINAL:
+                raise
+            code, problem = _FINAL[error.refusal.reason]
+            raise RequestError(code, f"{rule}, and {problem.format(error.refusal.link)}") from None
+
+    async def _around_gaps(self, old: Booking, wanted: Booking, refusal: RequestError) -> Booking:
+        """A broken booking may keep its gaps, if it asks no more in them and the rest stays put."""
+        ahead = clip(old.segments, wanted.start, wanted.end)
+        gaps = [segment for segment in ahead if segment.is_idle]
+        is_drawn_out = wanted.end > old.end and any(gap.end == old.end for gap in gaps)
+        plan = _same_paths(old, wanted, with_gaps=True)
+        if not gaps or not plan or wanted.bandwidth > old.bandwidth or is_drawn_out:
+            raise refusal
+        carried, gaps = [s for s in plan if not s.is_idle], [s for s in plan if s.is_idle]
+        if wanted.bidirectional != old.bidirectional:
+            gaps = [replace(gap, version=0) for gap in gaps]
+        try:
+            placed = await self._signalling.book(wanted, carried) if carried else wanted
+        except RetryableError as error:
+            raise refusal if error.refusal and error.refusal.reason in _FINAL else error from None
+        return placed.but(segments=join([*placed.segments, *gaps]))
+
+    def _record(self, old: Booking, placed: Booking, changes: Modification) -> Booking:
+        booking, reason = merged(old, placed, changes)
+        return self._registry.record(booking, ("modified", reason))
+
+
+def asks_no_more(old: Booking, wanted: Booking, changes: Modification) -> bool:
+    """Returns whether a modification keeps every term that the hops know, or asks for less."""
+    terms = (name for name in Modification.term_names() if name not in ("bandwidth", "movable"))
+    is_same = all(getattr(old, name) == getattr(wanted, name) for name in terms)
+    is_smaller = wanted.bandwidth <= old.bandwidth and wanted.end <= old.end
+    return is_same and is_smaller and not changes.moves_window
+
+
+def _is_pinned(old: Booking, wanted: Booking, now: int) -> bool:
+    """Returns whether the booking carries traffic now, and may not change its path."""
+    is_running = old.start <= now and old.held_until is None
+    is_carried = not all(segment.is_idle for segment in clip(old.segments, now, now + 1))
+    return is_running and is_carried and not old.switching and not wanted.switching
 
 
 def order_for(old: Booking, changes: Modification, now: int) -> Order:
-    """The start stays unless the window is changed. Of a booking under way, only the rest moves.
+    """Keeps the start unless the window is changed. Of a running booking, only the rest moves.
 
     The search is that of `auto`, since no table can count the booking's own claims as free.
     """
@@ -20,7 +128,7 @@ def order_for(old: Booking, changes: Modification, now: int) -> Order:
         raise RequestError("invalid", "params: name a field to change")
     duration = changes.duration or old.end - old.start
     if changes.moves_window:
-        if old.start <= now and old.state is not State.HELD:
+        if old.start <= now and old.held_until is None:
             raise RequestError(
                 "conflict", f"booking {old.id} has begun, so its start cannot change"
             )
@@ -43,7 +151,7 @@ def order_for(old: Booking, changes: Modification, now: int) -> Order:
 
 
 def merged(old: Booking, placed: Booking, changes: Modification) -> tuple[Booking, str]:
-    """The whole booking from its new version, and what has changed in words."""
+    """Returns the whole booking from its new version, and what has changed in words."""
     booking = placed.but(method=old.method)
     if not changes.moves_window:
         past = rescaled(clip(old.segments, 0, placed.start), placed.bandwidth)
@@ -63,14 +171,16 @@ def _window(old: Booking, changes: Modification, now: int) -> tuple[int, int]:
     return window_of(start, last, now)
 
 
-def _same_paths(old: Booking, wanted: Booking) -> list[Segment]:
-    """The paths that it has, with the last ones drawn out to the new end."""
+def _same_paths(old: Booking, wanted: Booking, *, with_gaps: bool = False) -> list[Segment]:
+    """Returns the paths that it has, the last ones drawn out to the new end, if its terms allow."""
     drawn_out = [
         replace(s, end=max(wanted.end, s.end)) if s.end == old.end else s for s in old.segments
     ]
-    plan = rescaled(clip(drawn_out, wanted.start, wanted.end), wanted.bandwidth)
-    at_once = max((sum(s.start <= at.start < s.end for s in plan) for at in plan), default=0)
-    switches = any(segment.start != wanted.start for segment in plan)
+    fresh = [s if with_gaps and s.is_idle else replace(s.bare(), part=s.part) for s in drawn_out]
+    plan = rescaled(clip(fresh, wanted.start, wanted.end), wanted.bandwidth)
+    at_once = max(map(len, steps_of(plan)), default=0)
+    ways = {(s.part, s.links, s.bandwidth) for s in plan if not s.is_idle}
+    switches = len(ways) > len({way[0] for way in ways}) or len(ways) > at_once
     return plan if at_once <= wanted.max_paths and (wanted.switching or not switches) else []
 
 

@@ -4,11 +4,12 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
-from routerd.booking.signalling.teardown import Teardowns, teardown_of
+from routerd.booking.signalling.teardown import Teardowns
 from routerd.model.booking import NEXT_STATES, Booking, HistoryEntry, State
 from routerd.model.errors import RequestError, brief
+from routerd.model.segments import Segment, clip, join
+from routerd.model.spans import FOREVER
 from routerd.runtime.runtime import Runtime
-from routerd.runtime.tasks import Locks
 
 CANCEL_WAIT_SECONDS = 2
 """The longest that the answer to a cancel waits for the hops to let go."""
@@ -16,6 +17,10 @@ CANCEL_WAIT_SECONDS = 2
 MAX_HISTORY = 50
 """A longer history loses its oldest entries, except the first."""
 
+MAX_PAST_SEGMENTS = 40
+"""A booking keeps this many of the segments that have ended, the latest."""
+
+_ASKED = "a client asked"
 _BY_CLOCK = {
     State.ACTIVE: "its start came",
     State.FINISHED: "its end came",
@@ -29,8 +34,6 @@ class Registry:
         self._teardowns = teardowns
         self.bookings = {booking.id: booking for booking in stored}
         self.ids_by_key = {booking.key: booking.id for booking in stored if booking.key}
-        self.changing = Locks()
-        """Whoever makes a new version of a booking holds the lock of its id."""
         self.on_closed: list[Callable[[str], None]] = []
         closed = sorted((b.history[-1:], b.id) for b in stored if not b.is_open)
         self._closed = deque(booking_id for _, booking_id in closed)
@@ -55,23 +58,24 @@ class Registry:
             raise RequestError("conflict", f"booking {booking_id} is already {booking.state}{why}")
         return booking
 
-    def record_version(self, booking: Booking, change: str, reason: str) -> Booking:
-        """Records that the booking's version holds its claims, and releases the one before.
+    def record(self, booking: Booking, *changes: tuple[str, str]) -> Booking:
+        """Stores a booking's new segments and terms, and releases the claims that it has left.
 
-        What has become of the booking while that version's messages travelled is kept.
+        `changes` go into its history, each with its reason. What has become of the booking while
+        the messages travelled is kept: if it has ended, the new claims are released instead.
         """
-        if old := self.bookings.get(booking.id):
-            if old.version != booking.version:
-                self._teardowns.start(teardown_of(old))
+        old = self.bookings.get(booking.id)
+        if booking.history and not (old and old.is_open):
+            self._teardowns.follow(booking, booking.but(segments=()))
+            return old or booking.but(state=State.CANCELLED)
+        booking = booking.but(segments=_tidied(booking.segments, self._runtime.second), harmed_at=0)
+        if old:
             booking = booking.but(history=old.history, held_until=old.held_until)
         if booking.key:
             self.ids_by_key[booking.key] = booking.id
         state = self._state_by_clock(booking)
-        self._put(
-            booking.but(state=state if NEXT_STATES[state] else (old or booking).state),
-            change,
-            reason,
-        )
+        booking = booking.but(state=state if NEXT_STATES[state] else (old or booking).state)
+        self._put(booking, *changes)
         self._follow_clock(booking.id)
         return self.bookings.get(booking.id, booking)
 
@@ -80,58 +84,69 @@ class Registry:
         booking = self.get_open(booking_id)
         if booking.held_until is not None:
             booking = booking.but(held_until=None)
-            state = State.BROKEN if booking.state is State.BROKEN else self._state_by_clock(booking)
-            self._put(booking.but(state=state), "committed", "a client asked")
+            self._put(booking.but(state=self._state_by_clock(booking)), ("committed", _ASKED))
             self._follow_clock(booking_id)
         return self.bookings[booking_id]
 
-    def mark(self, booking_id: str, state: State, reason: str) -> None:
-        booking = self.bookings[booking_id]
-        if state is not booking.state:
-            self._put(booking.but(state=state), state.value, reason)
-            if state in (State.EXPIRED, State.PREEMPTED):
-                self._teardowns.start(teardown_of(booking))
+    def end(self, booking_id: str, state: State, reason: str) -> None:
+        if (booking := self.bookings[booking_id]).is_open:
+            self._put(booking.but(state=state), (state.value, reason))
 
     def cancel(self, ticket: int, booking_id: str) -> None:
         booking = self.get(booking_id)
         if not booking.is_open and booking.state is not State.FINISHED:
             self._runtime.answer(ticket, booking.describe())
             return
-        booking = self.get_open(booking_id).but(state=State.CANCELLED)
-        booking, timer = self._put(booking, "cancelled", "a client asked"), ("cancel", ticket)
+        booking, timer = self.get_open(booking_id).but(state=State.CANCELLED), ("cancel", ticket)
         # Waiting for the hops lets the client book the same bandwidth again straight away.
+        on_done = partial(self._runtime.soon, partial(self._runtime.timers.hasten, timer))
+        booking = self._put(booking, ("cancelled", _ASKED), on_released=on_done)
         answer = partial(self._runtime.answer, ticket, booking.describe())
         self._runtime.later(timer, CANCEL_WAIT_SECONDS, answer)
-        self._teardowns.start(teardown_of(booking), partial(self._runtime.timers.hasten, timer))
 
     def _state_by_clock(self, booking: Booking) -> State:
-        now = self._runtime.second
-        if booking.held_until is not None:
-            return State.HELD if now < min(booking.held_until, booking.end) else State.EXPIRED
-        if now >= booking.end:
-            return State.FINISHED
+        now, is_held = self._runtime.second, booking.held_until is not None
+        if now >= min(booking.held_until or booking.end, booking.end):
+            return State.EXPIRED if is_held else State.FINISHED
+        if any(segment.harm and segment.end > now for segment in booking.segments):
+            return State.BROKEN
+        if is_held:
+            return State.HELD
         return State.ACTIVE if now >= booking.start else State.SCHEDULED
 
     def _follow_clock(self, booking_id: str) -> None:
-        booking = self.bookings.get(booking_id)
+        booking, now = self.bookings.get(booking_id), self._runtime.second
         if not booking or not booking.is_open:
             return
-        state = self._state_by_clock(booking)
-        if state in _BY_CLOCK and (booking.state is not State.BROKEN or not NEXT_STATES[state]):
-            self.mark(booking_id, state, _BY_CLOCK[state])
+        state, gap_ends = self._state_by_clock(booking), [s.end for s in booking.segments if s.harm]
+        if state is not booking.state or min(gap_ends, default=FOREVER) <= now:
+            has_mended = booking.state is State.BROKEN and NEXT_STATES[state]
+            reason = "its gap has passed" if has_mended else _BY_CLOCK.get(state, "its time came")
+            changes = [(state.value, reason)] if state is not booking.state else []
+            self._put(booking.but(state=state, segments=_tidied(booking.segments, now)), *changes)
         if NEXT_STATES[state]:
-            due = booking.start if state is State.SCHEDULED else booking.end
-            due = min(due, booking.held_until or due)
+            edges = booking.start, booking.end, booking.held_until or 0, *gap_ends
+            due = min(edge for edge in edges if edge > now)
             self._runtime.alarms.set(booking_id, due, partial(self._follow_clock, booking_id))
 
-    def _put(self, booking: Booking, change: str, reason: str) -> Booking:
-        old = self.bookings.get(booking.id, booking)
-        assert booking.state is old.state or booking.state in NEXT_STATES[old.state]
-        history = (*booking.history, HistoryEntry(self._runtime.second, change, reason))
-        history = history[:1] + history[1:][1 - MAX_HISTORY :]
-        self.bookings[booking.id] = booking = booking.but(history=history)
+    def _put(
+        self,
+        booking: Booking,
+        *changes: tuple[str, str],
+        on_released: Callable[[], None] | None = None,
+    ) -> Booking:
+        old = self.bookings.get(booking.id)
+        assert not old or booking.state is old.state or booking.state in NEXT_STATES[old.state]
+        for change, reason in changes:
+            history = (*booking.history, HistoryEntry(self._runtime.second, change, reason))
+            booking = booking.but(history=history[:1] + history[1:][1 - MAX_HISTORY :])
+            self._runtime.publish(
+                "booking", change=change, reason=reason, booking=booking.describe()
+            )
+        self.bookings[booking.id] = booking
         self._runtime.save(booking)
-        self._runtime.publish("booking", change=change, reason=reason, booking=booking.describe())
+        if old and (old.segments is not booking.segments or not booking.is_open):
+            self._teardowns.follow(old, booking, on_released)
         if not booking.is_open:
             self._close(booking.id)
         return booking
@@ -145,3 +160,13 @@ class Registry:
             forgotten = self.bookings.pop(self._closed.popleft())
             self.ids_by_key.pop(forgotten.key or "", None)
             self._runtime.erase(forgotten)
+
+
+def _tidied(segments: tuple[Segment, ...], now: int) -> tuple[Segment, ...]:
+    """Keeps of the past only its paths, and of those only the latest."""
+    if not segments or min(segment.end for segment in segments) > now:
+        return segments
+    past = join(segment.bare() for segment in segments if segment.end <= now)
+    ends = sorted(segment.end for segment in past)
+    oldest = ends[-MAX_PAST_SEGMENTS - 1] if len(ends) > MAX_PAST_SEGMENTS else 0
+    return join(clip([*past, *(s for s in segments if s.end > now)], oldest, FOREVER))

@@ -4,13 +4,12 @@ import math
 from collections.abc import Coroutine
 from typing import Any
 
-from routerd.booking.lifecycle.modify import merged, order_for
+from routerd.booking.lifecycle.modify import Modifying, order_for
 from routerd.booking.lifecycle.registry import Registry
 from routerd.booking.lifecycle.repair import Repair
 from routerd.booking.lifecycle.setup import Order, Setup
-from routerd.booking.methods.registry import check_request, check_terms
-from routerd.booking.signalling.teardown import Teardowns, teardown_of
-from routerd.booking.signalling.timeouts import Timeouts
+from routerd.booking.methods.registry import check_request
+from routerd.booking.signalling.timeouts import Progress
 from routerd.model.booking import NO_PRIORITY, Booking, State
 from routerd.model.errors import RequestError
 from routerd.model.plain import Json
@@ -26,19 +25,18 @@ class Requests:
     def __init__(
         self,
         runtime: Runtime,
-        timeouts: Timeouts,
         setup: Setup,
+        modifying: Modifying,
         registry: Registry,
         repair: Repair,
-        teardowns: Teardowns,
     ) -> None:
         self._runtime = runtime
-        self._messages = timeouts.messages
         self._setup = setup
+        self._modifying = modifying
         self._registry = registry
         self._repair = repair
-        self._teardowns = teardowns
         self._unanswered = 0
+        self._being_booked = 0
         self._keyed: dict[str, tuple[str, list[int]]] = {}
         """For each key whose request is under way: its body, and all who wait for the answer."""
 
@@ -54,6 +52,7 @@ class Requests:
         wanted = self._wanted(request, key)
         self._check_room(is_new=True, is_stored=not request.dry_run)
         tickets = [ticket]
+        self._being_booked += not request.dry_run
         if key:
             self._keyed[key] = wanted.body, tickets
         self._begin(tickets, self._reserve(wanted, request), key)
@@ -76,7 +75,7 @@ class Requests:
                 "conflict", f"key: it belongs to {what}, which asked for another thing"
             )
         if tickets:
-            self._check_room(is_stored=False)
+            self._check_room(is_new=True, is_stored=False)
             self._unanswered += 1
             tickets.append(ticket)
         elif booking:
@@ -84,12 +83,13 @@ class Requests:
         return first_body is not None
 
     def _check_room(self, *, is_new: bool = False, is_stored: bool = True) -> None:
+        """New requests can fill only half of the queue, so that they shut no known booking out."""
         name, most = self._runtime.name, self._runtime.settings.max_bookings
-        if self._unanswered >= MAX_WAITING:
-            raise RequestError("busy", f"{MAX_WAITING} requests are already waiting at {name}")
+        if self._unanswered >= (waiting := MAX_WAITING if is_new else 2 * MAX_WAITING):
+            raise RequestError("busy", f"{waiting} requests are already waiting at {name}")
         if is_stored and self._runtime.disk_is_full:
             raise RequestError("busy", f"the disk of {name} is full")
-        if is_stored and is_new and self._registry.open_count + len(self._messages) >= most:
+        if is_stored and is_new and self._registry.open_count + self._being_booked >= most:
             raise RequestError("busy", f"{name} has its settings.max_bookings of {most} already")
 
     def _wanted(self, request: Request, key: str | None) -> Booking:
@@ -125,7 +125,15 @@ class Requests:
         Task(self._runtime, answer())
 
     async def _reserve(self, wanted: Booking, request: Request) -> Json:
-        booking = await self._counted(Order(wanted, request.dry_run, tuple(request.refinements)))
+        order = Order(wanted, request.dry_run, tuple(request.refinements))
+
+        async def attempt(progress: Progress) -> Booking:
+            return (await self._setup.place(order, progress)).but(messages=progress.messages)
+
+        try:
+            booking = await self._setup.run(wanted, attempt)
+        finally:
+            self._being_booked -= not request.dry_run
         if request.dry_run:
             return booking.describe() | {"id": None, "state": "possible"}
         reason = "a client asked"
@@ -133,34 +141,14 @@ class Requests:
             until = math.ceil(self._runtime.now.wall) + request.hold
             booking = booking.but(state=State.HELD, held_until=until)
             reason += f", and has {request.hold} s to commit"
-        return await self._in_force(self._registry.record_version(booking, "booked", reason))
+        return await self._in_force(self._registry.record(booking, ("booked", reason)))
 
     async def _modify(self, changes: Modification) -> Json:
-        async with self._registry.changing.of(changes.id):
-            old = self._registry.get_open(changes.id)
-            order = order_for(old, changes, self._runtime.second)
-            check_terms(order.wanted, self._runtime)
-            placed = await self._counted(order)
-            try:
-                self._registry.get_open(changes.id)
-            except RequestError:
-                self._teardowns.start(teardown_of(placed))
-                raise
-            booking, reason = merged(old, placed, changes)
-            booking = self._registry.record_version(booking, "modified", reason)
-        self._repair.look_again(booking.id)
+        booking = await self._modifying.run(changes)
+        if booking.state is State.BROKEN:
+            # Now that it asks for less, there may be a way.
+            await self._repair.check(booking.id)
         return await self._in_force(booking)
-
-    async def _counted(self, order: Order) -> Booking:
-        self._messages[booking_id := order.wanted.id] = 0
-        try:
-            booking = await self._setup.run(order)
-            return booking.but(messages=self._messages[booking_id])
-        except RequestError as refusal:
-            refusal.details["messages"] = self._messages[booking_id]
-            raise
-        finally:
-            del self._messages[booking_id]
 
     async def _in_force(self, booking: Booking) -> Json:
         """Preempts the victims of a booking that is on disk and not merely held."""

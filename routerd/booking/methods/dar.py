@@ -3,13 +3,14 @@
 The source reads the earliest start from SSM's table, and each hop follows SSM's successors.
 """
 
+from routerd.booking.methods.auto import by_probes
 from routerd.booking.methods.context import Attempt, Context, Found, Proposal
 from routerd.booking.signalling.source import AlongTables
 from routerd.model.booking import Booking
 from routerd.model.spans import earliest_fit
 from routerd.routing.ssm import Ssm
 from routerd.runtime.tasks import sleep
-from routerd.wire.messages import Rule
+from routerd.wire.messages import Reason, Rule, Spread
 
 TABLE_PAUSE_SECONDS = 0.05
 MAX_TABLE_PAUSES = 20
@@ -19,6 +20,9 @@ async def find(context: Context, attempt: Attempt) -> Found:
     """A table understates while it converges, so any start but the first waits for it."""
     ssm, wanted = context.tables.ssm, attempt.wanted
     assert ssm
+    if context.timeouts.progress[wanted.id].last_refusal is Reason.NO_STORAGE:
+        # The tables know nothing of disks, and would lead to the same hop again.
+        return await by_probes(context, wanted, Spread.EVERYWHERE)
     start = earliest_in_table(ssm, wanted)
     if not (attempt.is_first and start == wanted.start):
         for pauses in range(MAX_TABLE_PAUSES):

@@ -5,8 +5,9 @@ That graph holds no calendars. A hop that is full says so, and the source solves
 
 from routerd.booking.methods.context import Attempt, Context, Found
 from routerd.booking.signalling.timeouts import RetryableError
-from routerd.model.booking import Booking, Segment
+from routerd.model.booking import Booking
 from routerd.model.errors import RequestError
+from routerd.model.segments import Segment
 from routerd.paths.samcra import samcra
 from routerd.paths.search import GaveUpError
 from routerd.wire.messages import Reason
@@ -19,7 +20,7 @@ async def find(context: Context, attempt: Attempt) -> Found:
         try:
             return await context.signalling.reserve(wanted, [segment], dry=attempt.dry)
         except RetryableError as error:
-            if not error.refusal or error.refusal.reason is not Reason.FULL:
+            if not error.refusal or error.refusal.reason not in (Reason.FULL, Reason.NO_STORAGE):
                 raise
             ways = zip(segment.path, segment.links, strict=False)
             without.update(way for way in ways if way[1] == error.refusal.link)

@@ -6,15 +6,16 @@ free, which tables cannot do. Every probe gets one echo, which holds all that it
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 
 from routerd.booking.admission.calendar import Calendar
-from routerd.booking.admission.constraints import sums_over
+from routerd.booking.admission.constraints import is_avoided, sums_over
 from routerd.booking.admission.ledger import Ledger
 from routerd.booking.admission.victims import choose_victims
 from routerd.booking.search.watchers import Watchers
+from routerd.booking.signalling.notices import Notices
 from routerd.booking.signalling.replies import Replies
 from routerd.model.metrics import HOPS, NO_LIMIT, Weights, within
 from routerd.model.records import Claim
@@ -24,7 +25,7 @@ from routerd.routing.distances import Outlook, may_fit
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.tables import Tables
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Arrival, Echo, Goal, Outcome, Probe, Searched, Spread
+from routerd.wire.messages import Arrival, Echo, Goal, Outcome, Probe, Reason, Searched, Spread
 
 MAX_SEARCHES = 50_000
 """A router remembers this many searches. One more is interrupted, and its source tries again."""
@@ -35,6 +36,7 @@ class _Covered:
     """What the probes of one search have brought here, by the sums that they came with."""
 
     by_sums: dict[Weights, tuple[list[Span], list[Span]]] = field(default_factory=dict)
+    whole: list[tuple[Weights, list[Span]]] = field(default_factory=list)
     probes: int = 0
 
     def trim(self, probe: Probe) -> tuple[list[Span], list[Span]]:
@@ -47,6 +49,13 @@ class _Covered:
             *(weight for weight, limit in pairs if limit != NO_LIMIT),
         )
         times, starts = union(probe.times), union(probe.starts)
+        if probe.goal is Goal.FULLEST:
+            # Its times are those of one path, so only a probe with all of them dominates it.
+            if any(within(old, sums) and not subtract(times, had) for old, had in self.whole):
+                return [], []
+            self.whole.append((sums, times))
+            self.probes += 1
+            return times, starts
         for other_sums, (other_times, other_starts) in self.by_sums.items():
             if within(other_sums, sums):
                 times, starts = subtract(times, other_times), subtract(starts, other_starts)
@@ -66,6 +75,7 @@ class _Forwarded:
     arrivals: list[Arrival] = field(default_factory=list)
     messages: int = 0
     rises_at: int = FOREVER
+    obstacles: dict[Reason, str] = field(default_factory=dict)
 
 
 def _has_chance(probe: Probe, sums: Weights, outlook: Outlook) -> bool:
@@ -85,36 +95,57 @@ class Openings:
         self._ledger = ledger
         self._watchers = watchers
 
-    def narrow(self, probe: Probe, link: Adjacency) -> tuple[Probe | None, int]:
-        """Returns what is left of the probe, and for `WIDEST` when the link next widens."""
+    def narrow(self, probe: Probe, link: Adjacency, report: _Forwarded) -> Probe | None:
+        """Returns what is left of the probe, and notes in `report` what stood in its way."""
         demand, committed = probe.demand, self._ledger.committed[link.id]
+        if not self._ledger.can_store(probe.path[0], demand):
+            report.obstacles.setdefault(Reason.NO_STORAGE, link.id)
+            return None
         if probe.goal is Goal.UNBOOKED:
             most = max(step[2] for step in committed.capacity.steps(self._runtime.second))
-            return probe._replace(score=max(probe.score, demand.bandwidth - most)), FOREVER
-        calendar = committed.preempting(demand.displaces)
+            return probe._replace(score=max(probe.score, demand.bandwidth - most))
+        calendar = committed.without(demand.rights)
         lasting = [
             (first, min(last - 1 + probe.duration, probe.end)) for first, last in probe.starts
         ]
         if not (asked := union([*probe.times, *lasting])):
-            return None, FOREVER
+            return None
         span = asked[0][0], asked[-1][1]
         if probe.goal is Goal.WIDEST:
-            return self._widest(probe, link, calendar, span)
-        free = calendar.times_for(demand.booking, demand.priority, demand.bandwidth, *span)
-        if probe.watch and (blocked := subtract(asked, free)):
-            self._watchers.note_blocked(link.id, probe.path[0], blocked)
+            return self._widest(probe, link, calendar, span, report)
+        needed = demand.bandwidth + self._taken(probe, link)
+        free = calendar.times_for(demand.booking, demand.priority, needed, *span)
+        if blocked := subtract(asked, free):
+            self._note_blocked(probe, link, blocked, report)
         times = tuple(intersect(probe.times, free))
         starts = tuple(intersect(probe.starts, starts_in(free, probe.duration, probe.end)))
-        if not (times or starts):
-            return None, FOREVER
+        if not (starts or (times and probe.goal is not Goal.FULLEST)):
+            return None
         harm = self._harm(probe, committed, span) if probe.goal is Goal.GENTLEST else 0
-        return probe._replace(
-            times=times, starts=starts, score=min(probe.score + harm, FOREVER)
-        ), FOREVER
+        return probe._replace(times=times, starts=starts, score=min(probe.score + harm, FOREVER))
+
+    def _taken(self, probe: Probe, link: Adjacency) -> int:
+        """Returns what a split's other parts need of this direction, less what may be undone."""
+        taken = 0
+        for sender, link_id, amount in probe.taken:
+            if link_id == link.id:
+                is_opposed = sender != self._runtime.name and not probe.demand.both_ways
+                taken += -amount * probe.may_undo if is_opposed else amount
+        return taken
+
+    def _note_blocked(
+        self, probe: Probe, link: Adjacency, blocked: list[Span], report: _Forwarded
+    ) -> None:
+        if probe.route:
+            report.obstacles.setdefault(Reason.FULL, link.id)
+        if probe.watch:
+            self._watchers.note_blocked(link.id, probe.path[0], blocked)
+            for kind in self._ledger.committed[link.id].movable_by(probe.demand.priority):
+                report.obstacles.setdefault(kind, link.id)
 
     def _widest(
-        self, probe: Probe, link: Adjacency, calendar: Calendar, span: tuple[int, int]
-    ) -> tuple[Probe | None, int]:
+        self, probe: Probe, link: Adjacency, calendar: Calendar, span: Span, report: _Forwarded
+    ) -> Probe | None:
         demand = probe.demand
         steps = calendar.room_for(demand.booking, demand.priority, *span)
         _, last_narrowest, room = min(reversed(steps), key=lambda step: step[2])
@@ -122,24 +153,19 @@ class Openings:
             # It may stay as narrow far beyond the span, and nothing is gained before it widens.
             later = calendar.room_for(demand.booking, demand.priority, last_narrowest, FOREVER)
             last_narrowest = next((start for start, _, free in later if free > room), FOREVER)
-        for sender, link_id, amount in probe.taken:
-            if link_id == link.id:
-                is_undone = sender != self._runtime.name and not demand.both_ways
-                room += amount * probe.may_undo if is_undone else -amount
-        shortfall = max(demand.bandwidth - room, 0)
-        if probe.watch and shortfall:
-            self._watchers.note_blocked(link.id, probe.path[0], [span])
-        rises_at = last_narrowest if shortfall else FOREVER
-        return probe._replace(score=max(probe.score, shortfall)) if room > 0 else None, rises_at
+        room -= self._taken(probe, link)
+        if shortfall := max(demand.bandwidth - room, 0):
+            self._note_blocked(probe, link, [span], report)
+            report.rises_at = min(report.rises_at, last_narrowest)
+        return probe._replace(score=max(probe.score, shortfall)) if room > 0 else None
 
-    def _harm(self, probe: Probe, committed: Calendar, span: tuple[int, int]) -> int:
+    def _harm(self, probe: Probe, committed: Calendar, span: Span) -> int:
         """Counts the bookings that would have to go, and then their bandwidth."""
         demand = probe.demand
         own = Claim(demand.booking, 0, "", "", *span, demand.bandwidth, (), demand.priority)
-        victims = (
-            choose_victims(committed.capacity, [*committed, own], span, demand.displaces) or []
-        )
-        rates = {claim.booking: claim.bandwidth for claim in victims}
+        own = replace(own, displaces=demand.displaces, harmed_at=demand.harmed_at)
+        victims = choose_victims(committed.capacity, committed, span, own)
+        rates = {claim.booking: claim.bandwidth for claim in victims if not claim.is_idle}
         return len(rates) * MAX_BANDWIDTH + sum(rates.values())
 
 
@@ -151,11 +177,13 @@ class Probing:
         tables: Tables,
         ledger: Ledger,
         replies: Replies,
+        notices: Notices,
     ) -> None:
         self._runtime = runtime
         self._neighbors = neighbors
         self._tables = tables
         self._replies = replies
+        self._notices = notices
         self.watchers = Watchers(runtime, replies)
         self._openings = Openings(runtime, ledger, self.watchers)
         # An echo meant for this router before a restart must not match a probe of today's.
@@ -172,7 +200,9 @@ class Probing:
             forwarded.outcome = Outcome.INTERRUPTED
         elif not (probe.demand.both_ways and probe.trail):
             self._take(forwarded, probe)
-        elif left := self._narrow(forwarded, probe, self._neighbors.links[probe.trail[-1]]):
+        elif left := self._openings.narrow(
+            probe, self._neighbors.links[probe.trail[-1]], forwarded
+        ):
             self._take(forwarded, left)
         if not forwarded.echoes_due:
             self._echo(forwarded)
@@ -184,6 +214,7 @@ class Probing:
             forwarded.arrivals += echo.arrivals
             forwarded.messages += echo.messages
             forwarded.rises_at = min(forwarded.rises_at, echo.rises_at)
+            forwarded.obstacles.update(echo.obstacles)
             if not forwarded.echoes_due:
                 self._echo(forwarded)
 
@@ -213,14 +244,13 @@ class Probing:
         elif times or starts:
             self._flood(forwarded, probe._replace(times=times, starts=starts))
 
-    def _narrow(self, forwarded: _Forwarded, probe: Probe, link: Adjacency) -> Probe | None:
-        left, rises_at = self._openings.narrow(probe, link)
-        forwarded.rises_at = min(forwarded.rises_at, rises_at)
-        return left
-
     def _flood(self, forwarded: _Forwarded, probe: Probe) -> None:
-        for link, sums in self._ways_on(probe):
-            if left := self._narrow(forwarded, probe, link):
+        for link in self._neighbors.starting_links():
+            if link.config.neighbor not in probe.path and not is_avoided(link, probe.demand):
+                forwarded.obstacles[Reason.STARTING] = link.id
+                self._notices.tell_when_started(probe.trail)
+        for link, sums in self._along(probe, forwarded) if probe.route else self._ways_on(probe):
+            if left := self._openings.narrow(probe, link, forwarded):
                 onward = left._replace(
                     number=next(self._numbers),
                     sums=sums,
@@ -232,6 +262,16 @@ class Probing:
                 self._neighbors.send(link.id, onward)
                 if probe.spread is Spread.AT_RANDOM:
                     return
+
+    def _along(self, probe: Probe, report: _Forwarded) -> Iterator[tuple[Adjacency, Weights]]:
+        """Yields the next link of the probe's route, or notes why it cannot be taken."""
+        for link_id in probe.route[len(probe.trail) :][:1]:
+            if not (link := self._neighbors.links.get(link_id)) or not link.up:
+                report.obstacles[Reason.LINK_DOWN] = link_id
+            elif sums := sums_over(link, probe.sums, probe.demand, self._runtime.metrics):
+                yield link, sums
+            else:
+                report.obstacles[Reason.UNFIT] = link_id
 
     def _ways_on(self, probe: Probe) -> Iterator[tuple[Adjacency, Weights]]:
         demand, links = probe.demand, self._neighbors.up_links()
@@ -250,7 +290,13 @@ class Probing:
     def _echo(self, forwarded: _Forwarded) -> None:
         probe, messages = forwarded.probe, forwarded.messages
         found = forwarded.outcome, tuple(forwarded.arrivals)
-        echo = Echo(probe.number, *found, messages + 2, forwarded.rises_at)
+        echo = Echo(
+            probe.number,
+            *found,
+            messages + 2,
+            forwarded.rises_at,
+            tuple(forwarded.obstacles.items()),
+        )
         if probe.trail:
             self._neighbors.send(probe.trail[-1], echo)
         else:

@@ -7,8 +7,8 @@ single path, and a preemption only if that is earlier still.
 from routerd.booking.search.source import Finding, Search, Window
 from routerd.booking.search.splitting import Splitting
 from routerd.booking.signalling.timeouts import RetryableError, Timeouts
-from routerd.model.booking import NO_PRIORITY, WEAKEST, Booking, Segment
-from routerd.model.spans import FOREVER
+from routerd.model.booking import NO_PRIORITY, WEAKEST, Booking
+from routerd.model.segments import Segment
 from routerd.wire.messages import Goal, Spread
 
 
@@ -16,7 +16,7 @@ class Placement:
     def __init__(self, timeouts: Timeouts, search: Search) -> None:
         self._timeouts = timeouts
         self._search = search
-        self._splitting = Splitting(timeouts, search)
+        self.splitting = Splitting(timeouts, search)
 
     async def earliest(
         self, booking: Booking, window: Window, spread: Spread, *, watch: bool = False
@@ -36,7 +36,7 @@ class Placement:
             if weaker.segments:
                 forced = weaker._replace(is_sure=forced.is_sure)
                 break
-        return await self._gentlest(booking, exactly, forced)
+        return await self.gentlest(booking, exactly, forced)
 
     async def _unsplit_or_split(
         self, booking: Booking, window: Window, spread: Spread, displaces: int, *, watch: bool
@@ -44,16 +44,15 @@ class Placement:
         booking = booking.but(displaces=displaces)
         finding = await self._search.earliest(booking, window, spread, watch=watch)
         if finding.start != window.first and booking.max_paths > 1:
-            # A repair has no use for a later start, except to know when to look again.
-            last = _before(finding, window).last if window.end == FOREVER else window.first
-            split = await self._splitting.earliest(booking, window._replace(last=last), watch=watch)
+            last = _before(finding, window).last
+            split = await self.splitting.earliest(booking, window._replace(last=last), watch=watch)
             if split.segments:
                 finding = split
             elif not finding.segments:
                 finding = Finding((), finding.is_sure and split.is_sure)
         return finding._replace(displaces=displaces)
 
-    async def _gentlest(self, booking: Booking, window: Window, forced: Finding) -> Finding:
+    async def gentlest(self, booking: Booking, window: Window, forced: Finding) -> Finding:
         """Picks, of the single paths with that start, the one with the fewest victims."""
         if len(forced.segments) > 1:
             return forced

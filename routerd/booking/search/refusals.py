@@ -12,7 +12,7 @@ from routerd.model.metrics import NO_LIMIT, WORST, format_value, format_values
 from routerd.model.units import format_bandwidth, format_duration
 from routerd.routing.distances import Distances
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Arrival, Goal, Outcome, Spread
+from routerd.wire.messages import Arrival, Goal, Outcome, Reason, Spread
 
 
 def gave_up(wanted: Booking, finding: Finding, budget: int) -> RequestError:
@@ -46,17 +46,26 @@ class Refusals:
 
     async def explain(self, wanted: Booking, last_start: int) -> RequestError:
         """Returns the refusal for a method that found no start from now to `last_start`."""
+        progress = self._timeouts.progress[wanted.id]
+        progress.ignores_storage = True
         is_cut_off = not self._distances.hops(wanted.destination)
         if is_cut_off and not await self._paths(replace(wanted, bandwidth=1), {}):
             return self._no_route(wanted)
         horizon = self._runtime.second + HORIZON_SECONDS
         window = Window(wanted.start, max(horizon, last_start), wanted.end - wanted.start)
+        progress.ignores_storage = False
         finding = await self._placement.earliest(wanted, window, Spread.EVERYWHERE)
+        progress.ignores_storage = True
         if finding.start is not None and finding.start <= last_start:
             if wanted.method == "auto":
                 raise RetryableError
             message = f"method {wanted.method} found no path, though there is one; auto finds it"
             return RequestError("gave_up", message, possible_start=finding.start)
+        if link := progress.obstacles.get(Reason.NO_STORAGE):
+            asked = window._replace(last=last_start)
+            if (await self._placement.earliest(wanted, asked, Spread.EVERYWHERE)).segments:
+                problem = "has a full disk, or as many bookings as it may hold"
+                return RequestError("busy", f"a router on link {link} {problem}")
         if not finding.is_sure and wanted.method != "auto":
             return gave_up(wanted, finding, self._runtime.settings.search_budget)
         if finding.start is not None:
@@ -71,6 +80,10 @@ class Refusals:
         if not await self._paths(wanted, {}):
             return await self._too_wide(wanted)
         return await self._unmet_limit(wanted) or RequestError("no_capacity", _is_full(wanted))
+
+    async def is_in_reach(self, booking: Booking) -> bool:
+        """Returns whether any path leads to the destination, however full its links are."""
+        return bool(await self._flood(booking.but(bandwidth=1), {}))
 
     async def _unmet_limit(self, wanted: Booking) -> RequestError | None:
         """Blames a limit that no path meets, or else one that none meets beside the others."""

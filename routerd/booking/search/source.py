@@ -1,20 +1,28 @@
 """The source's side of the search: flood probes, and choose the earliest start that came back."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from routerd.booking.search.hop import Probing
 from routerd.booking.signalling.replies import Replies
 from routerd.booking.signalling.timeouts import RetryableError, Timeouts
-from routerd.model.booking import NO_PRIORITY, Booking, Segment, join
+from routerd.model.booking import NO_PRIORITY, Booking
 from routerd.model.metrics import HOPS
-from routerd.model.spans import FOREVER, Span, intersect, starts_in, union
+from routerd.model.segments import Segment, join
+from routerd.model.spans import FOREVER, Span, intersect, starts_in, subtract, union
 from routerd.routing.distances import Distances
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Arrival, Demand, Echo, Outcome, Probe, Searched, Spread
+from routerd.wire.messages import Arrival, Demand, Echo, Goal, Outcome, Probe, Searched, Spread
 
 NEAR_HOPS = 2
 """The first round looks only at paths with up to this many hops more than the shortest."""
+
+DETOUR_HOPS = 2, 6
+"""A repair's first rounds look at paths with up to this many hops more than the failed one."""
+
+Taken = tuple[tuple[str, str, int], ...]
+"""What the other parts of a split use: a sending router, its link, and how much."""
 
 
 class Window(NamedTuple):
@@ -64,6 +72,21 @@ def choose(arrivals: Sequence[Arrival], window: Window) -> list[_Piece]:
         for span in intersect(union(arrival.times), [(start, end)])
     ]
     return _cover(pieces, start, end)
+
+
+def choose_within(arrivals: Sequence[Arrival], spans: list[Span]) -> list[_Piece]:
+    """Returns paths for all the instants of `spans` that the probes found possible."""
+    pieces = [_Piece(*span, a) for a in arrivals for span in intersect(union(a.times), spans)]
+    chosen, first = [], spans[0]
+    if single := [arrival for arrival in arrivals if arrival.starts]:
+        chosen.append(_Piece(*first, min(single, key=lambda arrival: arrival.sums)))
+    for span in subtract(union(piece[:2] for piece in pieces), [first] if single else []):
+        chosen += _cover([p for p in pieces if p.start < span[1] and span[0] < p.end], *span)
+    return chosen
+
+
+def _segments_of(pieces: list[_Piece], booking: Booking) -> tuple[Segment, ...]:
+    return join(Segment(*p[:2], booking.bandwidth, p.arrival.path, p.arrival.links) for p in pieces)
 
 
 def _cover(pieces: list[_Piece], start: int, end: int) -> list[_Piece]:
@@ -131,6 +154,56 @@ class Search:
             full = near._replace(is_sure=False)
         return full._replace(is_sure=full.is_sure or full.start == window.first)
 
+    async def cover(
+        self, booking: Booking, spans: list[Span], taken: Taken = (), *, near: int | None = None
+    ) -> Finding:
+        """Finds a path for every instant of `spans` that has one, and one path for the first span
+        if one will do. The routers that it reaches report later changes with `Changed`.
+
+        With `near`, the hops of the path that has failed, it first looks only at paths that are
+        little longer. That reads the floors of the distances, and so waits for no table.
+        """
+        demand, (start, end) = self._timeouts.demand(booking), spans[0]
+        window, wanted = Window(start, start, end - start, end), booking.but(switching=True)
+        flood = partial(self.flood, times=tuple(spans), taken=taken)
+        for more in DETOUR_HOPS if near else ():
+            short = demand._replace(
+                limits=(min((near or 0) + more, demand.limits[HOPS]), *demand.limits[1:])
+            )
+            echo = await flood(wanted, short, window, Spread.WITHIN_BOUNDS)
+            pieces = choose_within(echo.arrivals, spans)
+            if len(pieces) == len(spans) and [piece[:2] for piece in pieces] == spans:
+                return Finding(_segments_of(pieces, booking), is_sure=True)
+        echo = await flood(wanted, demand, window, Spread.EVERYWHERE, watch=True)
+        segments = _segments_of(choose_within(echo.arrivals, spans), booking)
+        return Finding(segments, echo.outcome is Outcome.COMPLETE)
+
+    async def follow(
+        self, booking: Booking, route: Segment, spans: list[Span], taken: Taken
+    ) -> Echo:
+        """Finds the instants of `spans` at which a segment's own links have its bandwidth free."""
+        demand = self._timeouts.demand(booking)._replace(bandwidth=route.bandwidth)
+        way: dict[str, Any] = {
+            "times": tuple(spans),
+            "starts": (),
+            "route": route.links,
+            "taken": taken,
+        }
+        return await self.flood(booking, demand, Window(0, 0, 1), Spread.EVERYWHERE, **way)
+
+    async def fullest(
+        self, booking: Booking, spans: list[Span], gaps: list[Span], taken: Taken
+    ) -> Echo:
+        """Finds single paths that are free in some of the `gaps`, each with all its instants."""
+        way: dict[str, Any] = {
+            "times": tuple(spans),
+            "starts": tuple(gaps),
+            "taken": taken,
+            "goal": Goal.FULLEST,
+        }
+        demand, window = self._timeouts.demand(booking), Window(0, 0, 1)
+        return await self.flood(booking, demand, window, Spread.EVERYWHERE, watch=True, **way)
+
     async def flood(
         self,
         booking: Booking,
@@ -139,17 +212,20 @@ class Search:
         spread: Spread,
         *,
         watch: bool = False,
-        **goal: Any,
+        **fields: Any,
     ) -> Echo:
-        """Runs one flood. `goal` has the probe's fields for a search that scores its paths."""
+        """Runs one flood. `fields` are those of the probe that the window does not give."""
         number = self._runtime.unique()
         times = tuple(window.instants) if booking.switching else ()
         wanted = demand, window.duration, window.end, times, tuple(window.starts)
         outset = self._runtime.metrics.zero, (booking.source,), ()
         with self._replies.mailbox(number) as mailbox:
-            self._probing.probe(Probe(number, 0, *wanted, *outset, spread, watch, **goal))
+            self._probing.probe(
+                Probe(number, 0, *wanted, *outset, spread, watch)._replace(**fields)
+            )
             match await self._timeouts.next_answer(booking, mailbox):
                 case Searched(last=Echo() as echo) if echo.outcome is not Outcome.INTERRUPTED:
+                    self._timeouts.progress[booking.id].obstacles.update(echo.obstacles)
                     return echo
         raise RetryableError
 
@@ -157,8 +233,5 @@ class Search:
         self, booking: Booking, demand: Demand, window: Window, spread: Spread, *, watch: bool
     ) -> Finding:
         echo = await self.flood(booking, demand, window, spread, watch=watch)
-        segments = (
-            Segment(start, end, booking.bandwidth, arrival.path, arrival.links)
-            for start, end, arrival in choose(echo.arrivals, window)
-        )
-        return Finding(join(segments), echo.outcome is Outcome.COMPLETE)
+        segments = _segments_of(choose(echo.arrivals, window), booking)
+        return Finding(segments, echo.outcome is Outcome.COMPLETE)

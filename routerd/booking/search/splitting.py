@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from routerd.booking.search.source import Finding, Search, Window
 from routerd.booking.signalling.timeouts import Timeouts
-from routerd.model.booking import Booking, Segment, join
+from routerd.model.booking import Booking
+from routerd.model.segments import Segment, join
 from routerd.model.spans import FOREVER
 from routerd.wire.messages import Arrival, Goal, Outcome, Spread
 
@@ -77,7 +78,8 @@ class Splitting:
             return Finding((), False), next_start
         segments = _decompose(flow, booking, span) if may_undo else paths
         fits = len(segments) <= booking.max_paths
-        return Finding(join(segments) if fits else (), fits), next_start
+        parts = (replace(segment, part=part) for part, segment in enumerate(join(segments), 1))
+        return Finding(tuple(parts) if fits else (), fits), next_start
 
 
 def _augment(flow: Counter[_Way], arrival: Arrival, width: int, *, may_undo: bool) -> None:

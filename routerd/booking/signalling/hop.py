@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from routerd.booking.admission.constraints import is_avoided, sums_over
 from routerd.booking.admission.ledger import Ledger
 from routerd.booking.signalling.notices import Notices
-from routerd.booking.signalling.preemption import Preemption
+from routerd.booking.signalling.preemption import Obstacle, Preemption
 from routerd.booking.signalling.replies import Replies
 from routerd.model.metrics import DELAY, HOPS, NO_LIMIT
 from routerd.model.records import Claim
@@ -106,44 +106,50 @@ class HopSignalling:
 
     def granted(self, link_id: str, message: Granted) -> None:
         version, span = (message.booking, message.version), (message.start, message.end)
-        if not message.stored or self._ledger.confirm(version, link_id, span, message.trail):
-            self._replies.send(message)
+        if message.stored and self._ledger.confirm(
+            version, message.part, link_id, span, message.trail
+        ):
+            refusal = Refused(message.trail, *version, Reason.NO_CLAIM, link_id, message.messages)
+            self._notices.pass_back(refusal)
         else:
-            self._notices.refused(
-                Refused(message.trail, *version, Reason.NO_CLAIM, link_id, message.messages)
-            )
+            self._replies.send(message)
 
     def confirm(self, message: Confirm) -> None:
         route, trail = message.route, message.trail
         has_way_back = message.demand.both_ways and trail
-        outcome = self._make_committed(message, trail[-1]) if has_way_back else message
-        if isinstance(outcome, Reason):
-            self._refuse(message, outcome, trail[-1])
+        outcome = self._commit(message, trail[-1]) if has_way_back else message
+        if isinstance(outcome, Obstacle):
+            self._refuse_to_confirm(message, outcome, trail[-1])
         elif not route:
             self._replies.send(_confirmation(outcome))
-        elif isinstance(onward := self._confirm_ahead(outcome), Reason):
-            self._refuse(message, onward, route[0])
+        elif isinstance(onward := self._confirm_ahead(outcome), Obstacle):
+            self._refuse_to_confirm(message, onward, route[0])
         else:
-            self._neighbors.send(
-                route[0], onward._replace(route=route[1:], trail=(*trail, route[0]))
-            )
+            onward = onward._replace(route=route[1:], trail=(*trail, route[0]))
+            self._neighbors.send(route[0], onward)
 
-    def _confirm_ahead(self, message: Confirm) -> Confirm | Reason:
-        link = self._neighbors.links.get(message.route[0])
+    def _confirm_ahead(self, message: Confirm) -> Confirm | Obstacle:
+        link, whole = self._neighbors.links.get(message.route[0]), [(message.start, message.end)]
         if link and self._neighbors.is_starting(link):
-            return Reason.STARTING
+            self._notices.tell_when_started(message.trail)
+            return Obstacle(Reason.STARTING, whole)
         if not link or not link.up:
-            return Reason.LINK_DOWN
+            return Obstacle(Reason.LINK_DOWN, whole, link.failed_at if link else 1)
         if not (sums := sums_over(link, message.sums, message.demand, self._runtime.metrics)):
-            return Reason.UNFIT
-        return self._make_committed(message._replace(sums=sums), link.id)
+            return Obstacle(Reason.UNFIT, whole)
+        return self._commit(message._replace(sums=sums), link.id)
 
-    def _make_committed(self, message: Confirm, link_id: str) -> Confirm | Reason:
+    def _commit(self, message: Confirm, link_id: str) -> Confirm | Obstacle:
         version, span = (message.demand.booking, message.version), (message.start, message.end)
-        if not self._ledger.confirm(version, link_id, span, message.trail):
-            return Reason.NO_CLAIM
-        victims = self._preemption.make_way(version, link_id, message.victims, now=message.in_force)
-        return Reason.FULL if victims is None else message._replace(victims=victims)
+        if missing := self._ledger.confirm(version, message.part, link_id, span, message.trail):
+            return Obstacle(Reason.NO_CLAIM, missing)
+        return self._preemption.make_way(message, link_id)
+
+    def _refuse_to_confirm(self, message: Confirm, obstacle: Obstacle, link_id: str) -> None:
+        whose = message.trail, message.demand.booking, message.version
+        where = message.number, tuple(obstacle.spans), obstacle.since
+        refusal = Refused(*whose, obstacle.reason, link_id, 2 * len(message.trail), *where)
+        self._notices.pass_back(refusal)
 
     def _onward_parts(self, message: Reserve) -> Iterator[tuple[Reserve, str | None]]:
         """Yields each Reserve to pass on, with its link. Only the first counts past messages."""
@@ -186,15 +192,15 @@ class HopSignalling:
         if self._runtime.name not in message.stores or message.dry:
             return ()
         version = message.demand.booking, message.version
-        return message.stores if not message.trail or self._ledger.store_ahead(version) else ()
+        is_stored = not message.trail or self._ledger.store_ahead(version, message.stores_until)
+        return message.stores if is_stored else ()
 
     def _claim(self, message: Reserve, link_id: str) -> Reason | None:
-        lapse_seconds = message.demand.lapse_ms / 1000
-        return self._ledger.admit(_claim_of(message, link_id), lapse_seconds, dry=message.dry)
+        return self._ledger.admit(_claim_of(message, link_id), message.demand, dry=message.dry)
 
-    def _refuse(self, message: Reserve | Confirm, reason: Reason, link_id: str | None) -> None:
+    def _refuse(self, message: Reserve, reason: Reason, link_id: str | None) -> None:
         trail, booking = message.trail, message.demand.booking
-        self._notices.refused(
+        self._notices.pass_back(
             Refused(trail, booking, message.version, reason, link_id, 2 * len(trail))
         )
 
@@ -212,6 +218,7 @@ def _grant(arrived: Reserve) -> Granted:
         links=arrived.trail,
         messages=arrived.messages + len(arrived.trail),
         stored=bool(arrived.stores),
+        part=arrived.part,
     )
 
 
@@ -223,6 +230,7 @@ def _confirmation(arrived: Confirm) -> Confirmed:
         victims=arrived.victims,
         sums=arrived.sums,
         messages=2 * len(arrived.trail),
+        waits=arrived.waits,
     )
 
 
@@ -240,4 +248,6 @@ def _claim_of(message: Reserve, link_id: str) -> Claim:
         priority=demand.priority,
         part=message.part,
         displaces=demand.displaces,
+        harmed_at=demand.harmed_at,
+        repaired_at=message.repaired_at,
     )

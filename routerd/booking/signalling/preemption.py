@@ -1,17 +1,24 @@
-"""Takes claims off a link that must carry a stronger booking, or that has lost capacity."""
+"""Takes seconds out of the claims on a link that must carry another, or that has lost capacity."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 from routerd.booking.admission.ledger import Ledger, Version
-from routerd.booking.admission.victims import choose_victims
+from routerd.booking.admission.victims import choose_victims, shortfall, widest_rights
 from routerd.booking.signalling.notices import Notices
 from routerd.model.booking import NO_PRIORITY
 from routerd.model.config import LinkConfig
 from routerd.model.records import Claim
-from routerd.model.spans import Span, subtract
+from routerd.model.spans import Span
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Names, Reason
+from routerd.wire.messages import Confirm, Reason
+
+
+class Obstacle(NamedTuple):
+    """Why a hop cannot confirm a segment, and in which of its spans."""
+
+    reason: Reason
+    spans: list[Span]
+    since: int = 1
 
 
 class Preemption:
@@ -20,21 +27,32 @@ class Preemption:
         self._ledger = ledger
         self._notices = notices
 
-    def make_way(self, version: Version, link_id: str, going: Names, *, now: bool) -> Names | None:
-        """Adds to `going` the bookings that a version needs off a link, or gives None if there
-        are not enough. If `now`, they go, and the version's claims are in force."""
+    def make_way(self, message: Confirm, link_id: str) -> Confirm | Obstacle:
+        """Adds to a Confirm the bookings that its claims need off a link, if there are enough.
+
+        If it is `in_force`, they go, and the claims are put in force.
+        """
+        version: Version = message.demand.booking, message.version
         for claim in self._ledger.committed_claims(version):
-            if claim.link != link_id or claim.is_in_force or claim.end <= self._runtime.second:
+            is_meant = claim.link == link_id and claim.part == message.part
+            is_meant &= max(claim.start, message.start) < min(claim.end, message.end)
+            if claim.is_in_force or not is_meant or claim.end <= self._runtime.second:
                 continue
-            if (victims := self._victims_of(claim, going)) is None:
-                return None
-            going = tuple(dict.fromkeys([*going, *(victim.booking for victim in victims)]))
-            if now:
-                self._evict(victims, self._rest_of(claim), Reason.PREEMPTED, by=claim.booking)
-                self._ledger.remove_committed(claim)
-                self._ledger.add_committed(replace(claim, displaces=NO_PRIORITY))
-                self._evict_the_hopeless(link_id, Reason.PREEMPTED, by=claim.booking)
-        return going
+            if short := self._shortfall(claim):
+                return Obstacle(Reason.FULL, short, self._runtime.millisecond)
+            if message.is_held and claim.displaces != NO_PRIORITY:
+                continue
+            capacity, claims = self._ledger.claimed[link_id].capacity, self._in_force(link_id)
+            losses = choose_victims(capacity, claims, self._rest_of(claim), claim, message.victims)
+            victims = [*message.victims, *(c.booking for c in losses if not c.is_idle)]
+            message = message._replace(victims=tuple(dict.fromkeys(victims)), waits=True)
+            if message.in_force:
+                for victim, spans in losses.items():
+                    self._evict(victim, spans, _reason_for(victim, claim), claim.booking)
+                self._ledger.put_in_force(claim)
+                for waiting, spans in self._hopeless(link_id).items():
+                    self._evict(waiting, spans, _reason_for(waiting, claim), claim.booking)
+        return message
 
     def resize(self, link: LinkConfig, span: Span, reason: Reason) -> None:
         """Gives a link the capacity that `link` describes, which has changed only within `span`."""
@@ -47,39 +65,42 @@ class Preemption:
             return
         # No booking is to go for the sake of a request that may yet fail.
         committed = set(self._ledger.committed[link.id])
-        self._notices.tell_sources([c for c in calendar if c not in committed], Reason.REWEIGHED)
-        victims = choose_victims(calendar.capacity, self._in_force(link.id), span, 0)
-        self._evict(victims or [], span, reason, by=None)
-        self._evict_the_hopeless(link.id, reason, by=None)
+        tentative = [claim for claim in calendar if claim not in committed]
+        self._notices.tell_all(tentative, Reason.REWEIGHED, self._runtime.millisecond)
+        for victim, spans in choose_victims(
+            calendar.capacity, self._in_force(link.id), span
+        ).items():
+            self._evict(victim, spans, reason, by=None)
+        for waiting, spans in self._hopeless(link.id).items():
+            self._evict(waiting, spans, reason, by=None)
 
-    def _in_force(self, link_id: str) -> Iterator[Claim]:
-        return (claim for claim in self._ledger.claimed[link_id] if claim.is_in_force)
+    def _in_force(self, link_id: str) -> list[Claim]:
+        return [claim for claim in self._ledger.claimed[link_id] if claim.is_in_force]
 
     def _rest_of(self, claim: Claim) -> Span:
         return max(claim.start, self._runtime.second), claim.end
 
-    def _victims_of(self, claim: Claim, going: Sequence[str] = ()) -> list[Claim] | None:
-        capacity, claims = self._ledger.claimed[claim.link].capacity, self._in_force(claim.link)
-        wanted = self._rest_of(claim), claim.priority + 1
-        return choose_victims(capacity, [*claims, claim], *wanted, going, claim.trail)
+    def _shortfall(self, claim: Claim) -> list[Span]:
+        capacity = self._ledger.claimed[claim.link].capacity
+        return shortfall(capacity, self._in_force(claim.link), claim, self._rest_of(claim))
 
-    def _evict_the_hopeless(self, link_id: str, reason: Reason, by: str | None) -> None:
-        """Evicts the claims that wait to preempt, if preemption can no longer make room."""
-        for claim in list(self._ledger.claimed[link_id]):
-            is_waiting = not claim.is_in_force and claim.end > self._runtime.second
-            if is_waiting and claim.booking != by and self._victims_of(claim) is None:
-                self._evict([claim], self._rest_of(claim), reason, by)
+    def _hopeless(self, link_id: str) -> dict[Claim, list[Span]]:
+        """Returns the spans in which waiting claims can no longer be given room."""
+        now, claims = self._runtime.second, self._ledger.claimed[link_id]
+        waiting = (claim for claim in claims if not claim.is_in_force and claim.end > now)
+        return {claim: short for claim in waiting if (short := self._shortfall(claim))}
 
-    def _evict(self, victims: list[Claim], span: Span, reason: Reason, by: str | None) -> None:
-        """Takes the span out of each victim's claim, and notifies its source."""
-        self._notices.tell_sources(victims, reason)
-        for claim in victims:
-            self._ledger.drop_tentative(version := (claim.booking, claim.version))
-            if claim in self._ledger.committed_claims(version):
-                self._ledger.remove_committed(claim)
-                for start, end in subtract([(claim.start, claim.end)], [span]):
-                    self._ledger.add_committed(replace(claim, start=start, end=end))
-                self._ledger.tell_freed(claim.link, *span)
-        for booking, link_id in dict.fromkeys((claim.booking, claim.link) for claim in victims):
-            cause = reason.name.lower()
-            self._runtime.publish("displaced", booking=booking, link=link_id, reason=cause, by=by)
+    def _evict(self, victim: Claim, spans: list[Span], reason: Reason, by: str | None) -> None:
+        self._notices.tell(victim, spans, reason, self._runtime.millisecond)
+        self._ledger.evict(victim, spans)
+        if not victim.is_idle:
+            lost = [{"start": s, "end": e, "bandwidth": victim.bandwidth} for s, e in spans]
+            what = {"booking": victim.booking, "link": victim.link, "spans": lost}
+            self._runtime.publish("displaced", **what, reason=reason.name.lower(), by=by)
+
+
+def _reason_for(victim: Claim, rival: Claim) -> Reason:
+    rights = widest_rights(rival)
+    if rights.overtake(victim):
+        return Reason.YIELDED
+    return Reason.PREEMPTED if victim.priority >= rights.displaces else Reason.FULL

@@ -12,7 +12,7 @@ from functools import partial
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Mailbox
-from routerd.wire.messages import Answer, Changed, Released, Reply
+from routerd.wire.messages import Answer, Changed, Confirmed, Notice, Refused, Released, Reply
 
 
 class Replies:
@@ -22,7 +22,7 @@ class Replies:
         self._runtime = runtime
         self._neighbors = neighbors
         self._take_unsolicited = take_unsolicited
-        self._mailboxes: dict[int, Mailbox[Answer]] = {}
+        self._mailboxes: dict[int, Mailbox[Answer | Notice]] = {}
 
     def send(self, reply: Reply) -> None:
         if reply.trail:
@@ -31,19 +31,25 @@ class Replies:
             self._runtime.soon(partial(self._deliver, reply))
 
     @contextmanager
-    def mailbox(self, version: int) -> Iterator[Mailbox[Answer]]:
-        """Collects the replies about one version of a booking, or one search."""
-        mailbox = self._mailboxes[version] = Mailbox()
+    def mailbox(self, *numbers: int) -> Iterator[Mailbox[Answer | Notice]]:
+        """Collects the replies under these numbers: of versions, searches or Confirms."""
+        mailbox: Mailbox[Answer | Notice] = Mailbox()
+        self._mailboxes.update(dict.fromkeys(numbers, mailbox))
         try:
             yield mailbox
         finally:
-            del self._mailboxes[version]
+            for number in numbers:
+                self._mailboxes.pop(number, None)
             # A link's failure can arrive in the same turn as the last good news.
             for reply in mailbox.items:
                 self.send(reply)
 
     def _deliver(self, reply: Reply) -> None:
-        if not isinstance(reply, Changed | Released) and reply.version in self._mailboxes:
-            self._mailboxes[reply.version].put(reply)
-        else:
+        """A notice ends any attempt on its version, and repair must hear of it all the same."""
+        mailbox = None
+        if not isinstance(reply, Changed | Released):
+            number = reply.number if isinstance(reply, Confirmed | Refused) else 0
+            if mailbox := self._mailboxes.get(number or reply.version):
+                mailbox.put(reply)
+        if not mailbox or isinstance(reply, Notice):
             self._take_unsolicited(reply)

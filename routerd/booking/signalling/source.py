@@ -1,5 +1,6 @@
 """The source's side of signalling. Each attempt ends in a result or a `RetryableError`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,10 +9,11 @@ from routerd.booking.signalling.hop import HopSignalling
 from routerd.booking.signalling.replies import Replies
 from routerd.booking.signalling.teardown import Teardowns, teardown_of
 from routerd.booking.signalling.timeouts import RetryableError, Timeouts
-from routerd.model.booking import NO_PRIORITY, Booking, Segment, join
+from routerd.model.booking import NO_PRIORITY, Booking
 from routerd.model.records import PendingTeardown
+from routerd.model.segments import Segment, join
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Confirm, Confirmed, Demand, Granted, Names, Reason, Reserve, Rule
+from routerd.wire.messages import Confirm, Confirmed, Demand, Granted, Names, Refused, Reserve, Rule
 
 
 class AlongTables(NamedTuple):
@@ -25,14 +27,16 @@ class AlongTables(NamedTuple):
 Leg = Segment | AlongTables
 Plan = Sequence[Leg]
 
-_ENDS_A_RESERVE = {
-    Reason.NO_SUCCESSOR,
-    Reason.UNFIT,
-    Reason.CONTENDED,
-    Reason.NO_STORAGE,
-    Reason.FULL,
-}
-"""These come only from the hop where a Reserve stopped. Others may be sent while it travels on."""
+
+class Checked(NamedTuple):
+    """What the hops have said of a booking's segments."""
+
+    confirmed: list[Segment]
+    """With their metrics as they are now."""
+    refused: list[tuple[Segment, Refused]]
+    victims: Names
+    waits: bool
+    """Whether a claim has yet to be put in force."""
 
 
 class Signalling:
@@ -67,7 +71,8 @@ class Signalling:
 
     def _expected_holders(self, booking: Booking, plan: Plan) -> Names:
         """Returns the routers expected to store a claim, or () if a Confirm will be needed."""
-        if len(plan) > 1 or booking.bidirectional or booking.displaces != NO_PRIORITY:
+        may_evict = booking.displaces != NO_PRIORITY or booking.harmed_at
+        if len(plan) > 1 or booking.bidirectional or may_evict:
             return ()
         if isinstance(leg := plan[0], Segment):
             return leg.path[:-1]
@@ -79,46 +84,53 @@ class Signalling:
     ) -> tuple[Booking, bool]:
         """Returns the version, and whether it passed only `holders` and so is on their disks."""
         runtime, version = self._runtime, self._runtime.unique()
-        teardown = PendingTeardown(booking.id, version, holders, booking.end)
+        until = math.ceil(runtime.now.wall + runtime.settings.signal_seconds)
+        teardown = PendingTeardown(booking.id, version, holders, booking.end, stores_until=until)
         if len(holders) > 1:
             runtime.save(teardown)
         with self._replies.mailbox(version) as mailbox:
-            self._send_reserve(version, self._timeouts.demand(booking), leg, stores=holders)
+            self._send_reserve(
+                version, self._timeouts.demand(booking), leg, stores=holders, stores_until=until
+            )
             try:
                 answer = None
                 while not isinstance(answer, Granted):
                     answer = await self._timeouts.next_answer(booking, mailbox)
             except (RetryableError, GeneratorExit) as error:
                 refusal = error.refusal if isinstance(error, RetryableError) else None
-                has_ended = refusal is not None and refusal.reason in _ENDS_A_RESERVE
-                if refusal and has_ended and not refusal.messages:
+                if refusal and not refusal.messages:
                     runtime.erase(teardown)  # It never left this router.
                 else:
-                    self._teardowns.start(teardown, tombstones=not has_ended)
+                    # A refusal comes from where the Reserve ended, so it needs no tombstone.
+                    self._teardowns.start(
+                        replace(teardown, stores_until=0) if refusal else teardown
+                    )
                 raise
         if answer.stored and len(holders) > 1:
             runtime.erase(teardown)
-        return booking.but(version=version, segments=(self.segment_of(answer),)), answer.stored
+        return booking.but(version=version, segments=(self.segment_of(answer, leg),)), answer.stored
 
     async def reserve(self, booking: Booking, plan: Plan, *, dry: bool = False) -> Booking:
         """Returns a new version with tentative claims for `plan`. A `dry` one claims nothing."""
         version, granted = self._runtime.unique(), list[Segment]()
+        planned = {(leg.start, leg.part): leg for leg in plan if isinstance(leg, Segment)}
         demand, seconds_left = self._timeouts.demand(booking), sum(p.end - p.start for p in plan)
         with self._replies.mailbox(version) as mailbox:
-            for index, leg in enumerate(plan):
+            for leg in plan:
                 share = demand._replace(bandwidth=getattr(leg, "bandwidth", booking.bandwidth))
-                self._send_reserve(
-                    version, share, leg, dry=dry, part=0 if share == demand else index
-                )
+                self._send_reserve(version, share, leg, dry=dry)
             try:
                 while seconds_left > 0:
                     answer = await self._timeouts.next_answer(booking, mailbox)
                     if isinstance(answer, Granted):
-                        granted.append(self.segment_of(answer))
+                        granted.append(
+                            self.segment_of(answer, planned.get((answer.start, answer.part)))
+                        )
                         seconds_left -= answer.end - answer.start
             except (RetryableError, GeneratorExit):
-                planned = [leg for leg in plan if isinstance(leg, Segment)]
-                self._teardowns.send_once(booking.id, version, booking.holders(granted + planned))
+                self._teardowns.send_once(
+                    booking.id, version, booking.holders([*granted, *planned.values()])
+                )
                 raise
         return booking.but(version=version, segments=join(granted))
 
@@ -129,8 +141,8 @@ class Signalling:
         leg: Leg,
         *,
         dry: bool = False,
-        part: int = 0,
         stores: Names = (),
+        stores_until: int = 0,
     ) -> None:
         """Hands a new Reserve to this router's own hop, which is the first of its path."""
         message = Reserve(
@@ -139,13 +151,15 @@ class Signalling:
             leg.start,
             leg.end,
             dry,
-            part,
+            part=leg.part if isinstance(leg, Segment) else 0,
             route=leg.links if isinstance(leg, Segment) else leg.rule,
             sums=self._runtime.metrics.zero,
             path=(self._runtime.name,),
             trail=(),
             messages=0,
             stores=stores,
+            stores_until=stores_until,
+            repaired_at=leg.repaired_at if isinstance(leg, Segment) else 0,
         )
         self._hop.reserve(message)
 
@@ -158,54 +172,57 @@ class Signalling:
         teardown = teardown_of(booking)
         self._runtime.save(teardown)
         try:
-            segments = await self.verify(booking, booking.segments, in_force=False)
+            checked = await self.check(booking, booking.segments)
+            for _, refusal in checked.refused:
+                raise RetryableError(refusal)
         except (RetryableError, GeneratorExit):
             self._teardowns.start(teardown)
             raise
         self._runtime.erase(teardown)
-        return booking.but(segments=segments)
+        return booking.but(segments=join(checked.confirmed))
 
-    async def verify(
-        self, booking: Booking, segments: Sequence[Segment], *, in_force: bool
-    ) -> tuple[Segment, ...]:
-        """Checks that every link is up, holds its claim and suits, and measures each path anew.
+    async def check(
+        self, booking: Booking, segments: Sequence[Segment], *, after: Checked | None = None
+    ) -> Checked:
+        """Asks the hops whether each segment's links are up, hold its claims and suit it.
 
-        To put a booking `in_force` takes a second pass, so that no hop displaces anything before
-        all have said that they can, and whom they would pick.
+        A check that comes `after` one that every hop has passed puts the claims in force. So no
+        hop evicts anything before all have said that they can make room, and whom they would pick.
         """
-        verified, victims = await self._pass(booking, segments, (), in_force=False)
-        if in_force and booking.displaces != NO_PRIORITY:
-            verified, _ = await self._pass(booking, segments, victims, in_force=True)
-        return verified
-
-    async def _pass(
-        self, booking: Booking, segments: Sequence[Segment], victims: Names, *, in_force: bool
-    ) -> tuple[tuple[Segment, ...], Names]:
         demand, metrics = self._timeouts.demand(booking), self._runtime.metrics
-        unconfirmed, confirmed = {self._runtime.unique(): segment for segment in segments}, []
-        with self._replies.mailbox(booking.version) as mailbox:
-            for number, segment in unconfirmed.items():
+        unanswered = {self._runtime.unique(): segment for segment in segments}
+        checked = Checked([], [], after.victims if after else (), waits=False)
+        with self._replies.mailbox(*unanswered, *{s.version for s in segments}) as mailbox:
+            for number, segment in unanswered.items():
                 message = Confirm(
-                    booking.version,
+                    segment.version,
                     number,
                     demand,
                     segment.start,
                     segment.end,
-                    in_force,
+                    in_force=after is not None,
                     route=segment.links,
                     sums=metrics.zero,
                     trail=(),
-                    victims=victims,
+                    victims=checked.victims,
+                    part=segment.part,
+                    is_held=booking.held_until is not None,
                 )
                 self._hop.confirm(message)
-            while unconfirmed:
-                answer = await self._timeouts.next_answer(booking, mailbox)
-                if isinstance(answer, Confirmed) and answer.number in unconfirmed:
-                    values, victims = metrics.path_values(answer.sums), victims + answer.victims
-                    confirmed.append(replace(unconfirmed.pop(answer.number), metrics=values))
-        return join(confirmed), victims
+            while unanswered:
+                answer = await self._timeouts.next_reply(booking, mailbox)
+                if isinstance(answer, Refused) and answer.number in unanswered:
+                    checked.refused.append((unanswered.pop(answer.number), answer))
+                elif isinstance(answer, Confirmed) and answer.number in unanswered:
+                    values = metrics.path_values(answer.sums)
+                    checked.confirmed.append(replace(unanswered.pop(answer.number), metrics=values))
+                    victims = checked.victims + answer.victims
+                    checked = checked._replace(victims=victims, waits=checked.waits or answer.waits)
+        return checked
 
-    def segment_of(self, granted: Granted) -> Segment:
+    def segment_of(self, granted: Granted, leg: Leg | None = None) -> Segment:
         values = self._runtime.metrics.path_values(granted.sums)
-        span = granted.start, granted.end
-        return Segment(*span, granted.bandwidth, granted.path, granted.links, values)
+        if isinstance(leg, Segment):
+            return replace(leg, metrics=values, version=granted.version)
+        way = granted.bandwidth, granted.path, granted.links
+        return Segment(granted.start, granted.end, *way, values, granted.version)

@@ -1,17 +1,19 @@
 """Takes a version's claims off every hop, however long a cut keeps some of them out of reach.
 
 The source keeps a `PendingTeardown` on disk until each hop has answered its Release. It writes one
-before any hop may store a version, so a crash at any later step still ends in a teardown.
+before any hop may store a version, so a crash at any later step still ends in a teardown. A version
+that loses only some seconds or some bandwidth is torn down in the same way, to what it keeps.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 
 from routerd.booking.admission.ledger import Ledger
 from routerd.booking.signalling.replies import Replies
 from routerd.model.booking import Booking
-from routerd.model.records import PendingTeardown
+from routerd.model.records import PendingTeardown, Share
+from routerd.model.segments import Segment
 from routerd.routing.distances import Distances
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
@@ -25,9 +27,9 @@ MAX_RELEASE_LINKS = 2000
 @dataclass(slots=True)
 class _Teardown:
     record: PendingTeardown
-    tombstones: bool
+    number: int
+    on_done: list[Callable[[], None]]
     retry_seconds: float = FIRST_RETRY_SECONDS
-    on_done: list[Callable[[], None]] = field(default_factory=list)
 
 
 class Teardowns:
@@ -54,21 +56,49 @@ class Teardowns:
     def pending(self) -> list[PendingTeardown]:
         return [teardown.record for teardown in self._pending.values()]
 
-    def start(
-        self,
-        record: PendingTeardown,
-        on_done: Callable[[], None] | None = None,
-        *,
-        tombstones: bool = False,
-    ) -> None:
-        """Begins a teardown, and calls `on_done` once every reachable hop has released its claims.
+    def follow(self, old: Booking, new: Booking, on_done: Callable[[], None] | None = None) -> None:
+        """Releases all that `old` holds and `new` does not. A closed booking holds nothing.
 
-        With `tombstones`, a `Reserve` that the hops would store may still be on its way to them.
+        It calls `on_done` once every reachable hop has done so.
         """
+        now = self._runtime.second
+        before, after = _by_version(old.segments, now), _by_version(new.segments * new.is_open, now)
+        records = []
+        for version, segments in before.items():
+            keeps = sorted(map(_share_of, after.get(version, ())))
+            same = {share._replace(start=max(share.start, now)) for share in keeps}
+            changed = [
+                s for s in segments if _share_of(s)._replace(start=max(s.start, now)) not in same
+            ]
+            if changed:
+                end = max(segment.end for segment in changed)
+                records.append(
+                    PendingTeardown(old.id, version, old.holders(changed), end, tuple(keeps))
+                )
+        left = len(records)
+
+        def one_done() -> None:
+            nonlocal left
+            if (left := left - 1) <= 0 and on_done:
+                on_done()
+
+        for record in records:
+            self.start(record, one_done)
+        if not records:
+            one_done()
+
+    def start(self, record: PendingTeardown, on_done: Callable[[], None] | None = None) -> None:
+        """Begins a teardown, which takes over from any that is pending for the same version."""
+        callbacks = [on_done] if on_done else []
+        if earlier := self._pending.get(record.version):
+            routers = tuple(dict.fromkeys(earlier.record.routers + record.routers))
+            record = replace(record, routers=routers, end=max(record.end, earlier.record.end))
+            callbacks += earlier.on_done
+            self._out_of_reach.pop(record.version, None)
         self._runtime.save(record)
-        teardown = self._pending[record.version] = _Teardown(record, tombstones)
-        if on_done:
-            teardown.on_done.append(on_done)
+        teardown = self._pending[record.version] = _Teardown(
+            record, self._runtime.unique(), callbacks
+        )
         self._runtime.alarms.set(
             ("release", record.version), record.end, partial(self._end, teardown)
         )
@@ -83,21 +113,21 @@ class Teardowns:
 
     def pass_on(self, message: Release) -> None:
         """Releases here and goes on to the next stop, or answers if no stop is in reach."""
-        self._ledger.release((message.booking, message.version))
+        self._ledger.release((message.booking, message.version), message.keeps)
         name = self._runtime.name
         done = (*message.done, name) if name in message.stops else message.done
-        if message.bars_until and message.trail and name in message.stops:
-            self._ledger.add_tombstone((message.booking, message.version), message.bars_until)
+        if message.trail and name in message.stops:
+            self._ledger.add_tombstone(message.stores_until)
         stops = tuple(stop for stop in message.stops if stop != name)
         link_id = self._link_towards(stops)
         if link_id is None or len(message.trail) >= MAX_RELEASE_LINKS:
-            self._replies.send(Released(message.trail, message.version, done))
+            self._replies.send(Released(message.trail, message.version, done, message.number))
         else:
             onward = message._replace(stops=stops, done=done, trail=(*message.trail, link_id))
             self._neighbors.send(link_id, onward)
 
     def released(self, message: Released) -> None:
-        if teardown := self._pending.get(message.version):
+        if (teardown := self._pending.get(message.version)) and teardown.number == message.number:
             left = tuple(name for name in teardown.record.routers if name not in message.routers)
             teardown.record = replace(teardown.record, routers=left)
             if not left:
@@ -132,8 +162,8 @@ class Teardowns:
         teardown.retry_seconds = min(
             2 * teardown.retry_seconds, self._runtime.settings.signal_seconds
         )
-        bars_until = record.end if teardown.tombstones else 0
-        self.pass_on(Release(record.booking, record.version, record.routers, (), (), bars_until))
+        rest = teardown.number, record.keeps, record.stores_until
+        self.pass_on(Release(record.booking, record.version, record.routers, (), (), *rest))
 
     def _set_aside(self, teardown: _Teardown) -> None:
         self._out_of_reach[teardown.record.version] = teardown
@@ -156,3 +186,15 @@ class Teardowns:
 def teardown_of(booking: Booking) -> PendingTeardown:
     routers = booking.holders(booking.segments)
     return PendingTeardown(booking.id, booking.version, routers, booking.end)
+
+
+def _by_version(segments: Iterable[Segment], now: int) -> dict[int, list[Segment]]:
+    versions: dict[int, list[Segment]] = {}
+    for segment in segments:
+        if segment.version and segment.end > now:
+            versions.setdefault(segment.version, []).append(segment)
+    return versions
+
+
+def _share_of(segment: Segment) -> Share:
+    return Share(segment.start, segment.end, segment.part, segment.bandwidth, segment.is_idle)

@@ -1,24 +1,36 @@
-"""How long a source waits for the network's answers, and what those answers have cost it."""
+"""How long a source waits for the network's answers, and what those answers have told it."""
 
+from dataclasses import dataclass, field
 from functools import partial
 
 from routerd.model.booking import Booking
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Mailbox
-from routerd.wire.messages import Answer, Demand, Reason, Refused
+from routerd.wire.messages import Answer, Demand, Notice, Reason, Refused, Storing
 
 MAX_TIMEOUT_SECONDS = 300
 
 
 class RetryableError(Exception):
-    """An attempt failed and holds nothing. `refusal` is None if it timed out."""
+    """An attempt failed and holds nothing. `refusal` is None unless a hop refused it."""
 
     def __init__(self, refusal: Refused | None = None) -> None:
         self.refusal = refusal
 
 
-class NoStorageError(RetryableError):
-    """A hop cannot store a claim, so trying the same path again at once is of no use."""
+@dataclass(slots=True)
+class Progress:
+    """What the attempts at one reserve, modify or repair have cost and met so far."""
+
+    messages: int = 0
+    failures: int = 0
+    retries: int = 0
+    """The failures since it last got anywhere."""
+    obstacles: dict[Reason, str] = field(default_factory=dict)
+    """What the present attempt has met, with one link for each kind."""
+    last_refusal: Reason | None = None
+    latest_start: int = 0
+    ignores_storage: bool = False
 
 
 class Timeouts:
@@ -26,11 +38,12 @@ class Timeouts:
         self._runtime = runtime
         self._timeouts: dict[str, float] = {}
         """These are the longer timeouts of destinations that have been slow to answer."""
-        self.messages: dict[str, int] = {}
-        """The messages spent so far on each booking that has an entry here."""
+        self.progress: dict[str, Progress] = {}
+        """By the id of each booking for which an attempt is running."""
 
     def demand(self, booking: Booking) -> Demand:
         """Returns what a booking asks of a hop. Its claims lapse after two round trips."""
+        storing = Storing.KNOWN if booking.history else Storing.NEW
         return Demand(
             booking.id,
             booking.destination,
@@ -41,9 +54,18 @@ class Timeouts:
             booking.priority,
             booking.displaces,
             round(2000 * self._timeout(booking)),
+            booking.harmed_at,
+            Storing.NOTHING if self.progress[booking.id].ignores_storage else storing,
         )
 
-    async def next_answer(self, booking: Booking, mailbox: Mailbox[Answer]) -> Answer:
+    async def next_answer(self, booking: Booking, mailbox: Mailbox[Answer | Notice]) -> Answer:
+        """Waits for an answer that is not a refusal."""
+        if isinstance(answer := await self.next_reply(booking, mailbox), Refused):
+            self.progress[booking.id].last_refusal = answer.reason
+            raise RetryableError(answer)
+        return answer
+
+    async def next_reply(self, booking: Booking, mailbox: Mailbox[Answer | Notice]) -> Answer:
         """Waits for an answer. Failures are reported, so silence doubles the timeout."""
         timeout = self._timeout(booking)
         if (answer := await mailbox.get(timeout)) is None:
@@ -51,12 +73,9 @@ class Timeouts:
             forget = partial(self._forget_timeout, booking.destination)
             self._runtime.later(("timeout", booking.destination), 2 * MAX_TIMEOUT_SECONDS, forget)
             raise RetryableError
-        if booking.id in self.messages:
-            self.messages[booking.id] += answer.messages
-        if isinstance(answer, Refused) and answer.reason is Reason.NO_STORAGE:
-            raise NoStorageError(answer)
-        if isinstance(answer, Refused):
-            raise RetryableError(answer)
+        if isinstance(answer, Notice):
+            raise RetryableError
+        self.progress[booking.id].messages += answer.messages
         return answer
 
     def _timeout(self, booking: Booking) -> float:

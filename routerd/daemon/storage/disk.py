@@ -18,6 +18,7 @@ from pathlib import Path
 
 from routerd.daemon.storage.store import NoRoomError, Store, Writes, log_of
 from routerd.model.records import Claim, Record, RecordKey, key_of
+from routerd.runtime.io import Output
 
 BALLAST_BYTES = 256 * 2**10
 RETRY_SECONDS = 0.5
@@ -61,9 +62,9 @@ class Disk:
         stored = {key_of(record): record for record in self._store.load()}
         return [record for record in (stored | self._pending).values() if record is not None]
 
-    def commit(self, writes: Writes, *, has_answers: bool) -> bool:
+    def commit(self, output: Output) -> bool:
         """Returns whether the turn may take effect. If not, rebuild the router from `records`."""
-        may_wait = self._may_wait(writes, has_answers=has_answers)
+        writes, may_wait = output.writes, self._may_wait(output)
         try:
             # Each try repeats all pending writes, so those that can wait are left to `retry`.
             if not (may_wait and self._pending):
@@ -88,10 +89,11 @@ class Disk:
             else:
                 self._enter(DiskState.FULL, "it takes writes again")
 
-    def _may_wait(self, writes: Writes, *, has_answers: bool) -> bool:
+    def _may_wait(self, output: Output) -> bool:
+        writes = output.writes
         if self.state is DiskState.UNWRITABLE:
-            return not any(isinstance(record, Claim) for record in writes.values())
-        return not has_answers and all(record is None for record in writes.values())
+            return all(key in output.shrunk for key, r in writes.items() if isinstance(r, Claim))
+        return not output.answers and all(record is None for record in writes.values())
 
     def _commit_with_all_room(self, writes: Writes) -> None:
         try:

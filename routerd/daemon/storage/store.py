@@ -10,11 +10,12 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from routerd.daemon.storage.migrations import from_version_1
 from routerd.daemon.system import sync
 from routerd.model.errors import StoreError, brief
 from routerd.model.records import KINDS, Record, RecordKey, key_of
 
-STORE_VERSION = 1
+STORE_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"rtrd")
 IN_USE = "another router has it open"
 
@@ -52,15 +53,21 @@ class Store:
         self.path = path = Path(os.path.realpath(path))
         self._router = router
         self._database: sqlite3.Connection | None = None
+        self._migration: Writes | None = None
+        """What brings an older store up to date. It shares the first commit, so a router can
+        start on a full disk, and a crash leaves the store wholly old or wholly new."""
         with self._failing_to("make"):
             if not path.exists():
                 _create(path, router)
 
     def load(self) -> list[Record]:
         with self._failing_to("read"):
-            if self._database:
-                return _read_records(self._database)
-            return _inspect(self.path, self._router)
+            version, records = (
+                _read(self._database) if self._database else _inspect(self.path, self._router)
+            )
+        self._migration = from_version_1(records) if version == 1 else None
+        stored = {key_of(record): record for record in records} | {**(self._migration or {})}
+        return [record for record in stored.values() if record is not None]
 
     def open(self) -> sqlite3.Connection:
         """Locks the store for writing. `load` comes first, since that is what checks it."""
@@ -91,9 +98,13 @@ class Store:
         with self._failing_to("write"):
             try:
                 # A statement by itself is a transaction already.
-                if is_several := len(writes) != 1:
+                is_migrating, writes = (
+                    self._migration is not None,
+                    {**(self._migration or {}), **writes},
+                )
+                if is_several := len(writes) != 1 or is_migrating:
                     execute("BEGIN")
-                if not writes:
+                if not writes or is_migrating:
                     execute(f"PRAGMA user_version = {STORE_VERSION}")
                 for (kind, key), record in writes.items():
                     if record is None:
@@ -103,6 +114,7 @@ class Store:
                         execute("REPLACE INTO records VALUES (?, ?, ?)", (kind, key, body))
                 if is_several:
                     execute("COMMIT")
+                self._migration = None
             finally:
                 # SQLite undoes a transaction by itself after some failures, and not after others.
                 database.rollback()
@@ -164,7 +176,7 @@ def _create(path: Path, router: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _inspect(path: Path, router: str) -> list[Record]:
+def _inspect(path: Path, router: str) -> tuple[int, list[Record]]:
     """Checks and reads a store read-only. A normal connection would checkpoint a damaged file."""
     with path.open("rb") as file:
         try:
@@ -181,12 +193,13 @@ def _inspect(path: Path, router: str) -> list[Record]:
             try:
                 database.execute("PRAGMA locking_mode = EXCLUSIVE")
                 _check(database, router, 0 if log_start else size)
-                return _read_records(database)
+                return _read(database)
             except (sqlite3.Error, UnicodeDecodeError) as error:
                 raise StoreError(f"it is damaged: {str(error).splitlines()[0][:200]}") from None
 
 
-def _read_records(database: sqlite3.Connection) -> list[Record]:
+def _read(database: sqlite3.Connection) -> tuple[int, list[Record]]:
+    """Returns the store's version, and its records as that version wrote them."""
     records = []
     for kind, key, body in database.execute("SELECT * FROM records WHERE kind != 'owner'"):
         try:
@@ -196,7 +209,7 @@ def _read_records(database: sqlite3.Connection) -> list[Record]:
         if record is None or key_of(record) != (kind, key):
             raise StoreError(f"it is damaged: the record {brief(key)} of kind {brief(kind)}")
         records.append(record)
-    return records
+    return database.execute("PRAGMA user_version").fetchone()[0], records
 
 
 def _check(database: sqlite3.Connection, router: str, size: int) -> None:
@@ -207,8 +220,8 @@ def _check(database: sqlite3.Connection, router: str, size: int) -> None:
 
     if pragma("application_id") != APPLICATION_ID:
         raise StoreError("it is some other program's database")
-    if (version := pragma("user_version")) != STORE_VERSION:
-        raise StoreError(f"it has version {version}, and this routerd reads {STORE_VERSION}")
+    if not 1 <= (version := pragma("user_version")) <= STORE_VERSION:
+        raise StoreError(f"it has version {version}, and this routerd reads 1 to {STORE_VERSION}")
     if size % pragma("page_size"):
         raise StoreError("it is damaged: the file ends within a page")
     if (finding := pragma("integrity_check(1)")) != "ok":

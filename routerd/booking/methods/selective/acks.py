@@ -20,7 +20,7 @@ from routerd.model.records import Claim
 from routerd.routing.distances import Distances
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Ack, Exhausted, Failure, Granted, Reason, Refused, SelectiveProbe
+from routerd.wire.messages import Ack, Exhausted, Failure, Granted, Reason, SelectiveProbe
 
 
 class Acks:
@@ -64,12 +64,10 @@ class Acks:
         source, trail = probe.path[0], probe.trail
         claim = Claim(demand.booking, ack.version, source, link_id, *span, demand.bandwidth, trail)
         claim = replace(claim, priority=demand.priority)
-        reason = self._ledger.admit(claim, demand.lapse_ms / 1000, dry=probe.dry)
-        if reason is Reason.NO_STORAGE:
-            way = reason, link_id, ack.messages + len(trail)
-            self._replies.send(Refused(trail, demand.booking, ack.version, *way))
+        reason = self._ledger.admit(claim, demand, dry=probe.dry)
         if reason:
-            self._fail(link_id, ack, contended=self._ledger.is_contended(claim))
+            # The next probes will go round a hop that can no longer store.
+            self._fail(link_id, ack, contended=reason is not Reason.FULL)
             return
         sums = self._runtime.metrics.extend(ack.sums, link.weights)
         visit.ack = ack = ack._replace(sums=sums, path=(self._runtime.name, *ack.path))

@@ -76,6 +76,8 @@ class Probes:
 
     def _links_for(self, probe: SelectiveProbe) -> list[Adjacency]:
         """The paper's routing table R(t), less what this iteration's reach rules out."""
+        if not self._ledger.can_store(probe.path[0], probe.demand):
+            return []
         destination, links = probe.demand.destination, []
         most_hops = probe.reach - probe.sums[HOPS] - 1 if probe.reach else NO_LIMIT
         if NEVER_FARTHER in probe.refinements:

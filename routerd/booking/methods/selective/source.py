@@ -14,6 +14,7 @@ from routerd.wire.messages import (
     Exhausted,
     Granted,
     Nack,
+    Notice,
     Outcome,
     Searched,
     SelectiveProbe,
@@ -45,7 +46,7 @@ async def _iterate(context: Context, attempt: Attempt, reach: int) -> Booking | 
 
 
 async def _outcome(
-    context: Context, wanted: Booking, mailbox: Mailbox[Answer], instances: int
+    context: Context, wanted: Booking, mailbox: Mailbox[Answer | Notice], instances: int
 ) -> Granted | None:
     """Waits for the last nack even after an ack, since only that tells the cost."""
     nacks: list[Nack] = []

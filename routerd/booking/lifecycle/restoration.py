@@ -1,0 +1,208 @@
+"""One attempt at a repair: learn what is harmed, close the gaps that can be closed, and record it.
+
+A preemption, a new start and a final state cannot be undone. On a partial view the attempt does
+none of them. It records the gaps, and waits for the view to be whole.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from routerd.booking.lifecycle.detours import Detours, SharedDetours
+from routerd.booking.lifecycle.harm import Loss, causes_in_words, changes_between, with_losses
+from routerd.booking.lifecycle.job import Job, Phase
+from routerd.booking.lifecycle.registry import Registry
+from routerd.booking.lifecycle.setup import PROMPT_TRIES, PartialViewError, require_whole_view
+from routerd.booking.methods.context import Context
+from routerd.booking.search.refusals import Refusals
+from routerd.booking.search.source import Window
+from routerd.booking.signalling.timeouts import Progress, RetryableError
+from routerd.model.booking import NO_PRIORITY, Booking, State, starting_at
+from routerd.model.segments import Cause, Harm, Segment, clip, join, spans_of
+from routerd.model.spans import FOREVER
+from routerd.wire.messages import Reason, Refused, Spread
+
+PATIENT_TRIES = 2 * PROMPT_TRIES
+"""After this many failures a booking shows its gaps, though the repair goes on."""
+
+
+class Parts(NamedTuple):
+    """What all of a router's repairs share."""
+
+    context: Context
+    refusals: Refusals
+    registry: Registry
+    shared: SharedDetours
+    count_outcome: Callable[[str], None]
+
+
+class Restoration:
+    def __init__(self, parts: Parts, booking: Booking, job: Job, progress: Progress) -> None:
+        self._parts = parts
+        self._context = parts.context
+        self._runtime = parts.context.runtime
+        self._booking = booking
+        self._job = job
+        self._progress = progress
+        self._now = self._runtime.second
+        self._losses = list(job.losses)
+        self._ahead = with_losses(clip(booking.segments, self._now, FOREVER), self._losses)
+        """Its segments from now on, with all the harm that is known."""
+        self._is_check_held_up = False
+
+    @property
+    def _is_view_whole(self) -> bool:
+        return Reason.STARTING not in self._progress.obstacles
+
+    async def run(self) -> None:
+        job = self._job
+        needs_check, job.needs_check = job.needs_check, False
+        job.has_news, job.watched = False, (0, FOREVER)
+        try:
+            if self._progress.failures >= PATIENT_TRIES and self._losses:
+                self._record(self._ahead, "no other path has been found yet")
+            if needs_check:
+                job.enter(Phase.CHECKING)
+                await self._check()
+            job.enter(Phase.PLANNING)
+            await self._close_gaps()
+        except RetryableError:
+            job.needs_check |= needs_check
+            raise
+        finally:
+            job.enter(Phase.QUEUED)
+
+    async def _check(self) -> None:
+        """Asks the hops about all that should be carried, and puts waiting claims in force."""
+        carried, check = [s for s in self._ahead if not s.is_idle], self._context.signalling.check
+        checked = await check(self._booking, carried)
+        if checked.waits and (checked.refused or self._losses):
+            # Nobody is evicted for a booking that may be about to move or end.
+            self._job.needs_check = True
+        elif checked.waits:
+            checked = await check(self._booking, carried, after=checked)
+        ahead = [segment for segment in self._ahead if segment.is_idle]
+        ahead += [replace(segment, harm=None) for segment in checked.confirmed]
+        ahead += [segment for segment, _ in checked.refused]
+        losses = [loss for answer in checked.refused if (loss := self._loss_of(*answer))]
+        self._job.losses.update(dict.fromkeys(losses))
+        self._ahead, self._losses = with_losses(ahead, losses), self._losses + losses
+
+    def _loss_of(self, segment: Segment, refusal: Refused) -> Loss | None:
+        if refusal.reason.name not in Cause.__members__:
+            self._job.needs_check = self._is_check_held_up = True
+            return None
+        whole = ((segment.start, segment.end),)
+        # A Confirm ends at the first fault, so the rest of its segment has yet to be checked.
+        self._job.needs_check |= refusal.spans != whole
+        since = self._job.reweighed_at if refusal.reason is Reason.UNFIT else refusal.since
+        harm = Harm(Cause[refusal.reason.name], refusal.link or "")
+        return Loss(segment.version, segment.part, refusal.spans or whole, harm, since)
+
+    async def _close_gaps(self) -> None:
+        booking, context, obstacles = self._booking, self._context, self._progress.obstacles
+        plan = Detours(
+            context.search, context.placement, booking, self._ahead, self._runtime.millisecond
+        )
+        if plan.gaps() and booking.state is not State.BROKEN:
+            await self._parts.shared.close_gaps(booking, plan)
+        elif plan.gaps():
+            await plan.use_what_is_free(is_fresh=False)
+        await plan.use_what_yields(self._progress)
+        may_preempt = booking.preempt and Reason.PREEMPTED in obstacles
+        if may_preempt and self._is_view_whole:
+            await plan.preempt(self._progress)
+        may_move = booking.movable and self._runtime.second < min(
+            booking.start, booking.window[1] + 1
+        )
+        if (may_move and await self._reschedule(plan)) or await self._end_if_preempted(plan):
+            return
+        legs, segments = plan.to_signal()
+        if legs:
+            placed = await self._signal(plan.planned, legs)
+            displaces = min(booking.displaces, placed.displaces)
+            self._booking = booking.but(version=placed.version, displaces=displaces)
+            segments += placed.segments
+        verdict = "no other path fits" if plan.is_sure else "no other path has been found"
+        if link := obstacles.get(Reason.NO_STORAGE):
+            verdict += f" (a router on link {link} has a full disk)"
+        self._record(join(segments), verdict)
+        self._watch(plan, may_move=may_move)
+        if self._is_check_held_up:
+            raise PartialViewError
+        if plan.gaps() and (may_preempt or may_move or self._final_gaps(plan)):
+            require_whole_view(self._progress)
+
+    async def _signal(self, booking: Booking, legs: list[Segment]) -> Booking:
+        self._job.enter(Phase.SIGNALLING)
+        try:
+            placed = await self._context.signalling.book(booking, legs)
+        except RetryableError:
+            self._parts.shared.forget(legs[0])
+            raise
+        self._job.needs_check |= placed.displaces != NO_PRIORITY or placed.harmed_at > 0
+        return placed
+
+    async def _reschedule(self, plan: Detours) -> bool:
+        """Moves the start of a booking that cannot keep all its time, if another time is whole."""
+        booking, (first, last) = self._booking, self._booking.window
+        if not (gaps := plan.gaps()) or not self._is_view_whole:
+            return False
+        window = Window(max(first, self._runtime.second), last, booking.end - booking.start)
+        found = await self._context.placement.earliest(
+            booking, window, Spread.EVERYWHERE, watch=True
+        )
+        plan.is_sure &= found.is_sure
+        if found.start is None or not self._is_view_whole:
+            return False
+        since, now = min(gap.harmed_at for gap in gaps), self._runtime.millisecond
+        legs = [replace(s, harmed_at=since, repaired_at=max(since, now)) for s in found.segments]
+        moved = await self._signal(
+            starting_at(booking, found.start).but(displaces=found.displaces), legs
+        )
+        change = "rescheduled" if moved.start != booking.start else "moved"
+        self._store(moved, [(change, causes_in_words(gaps))])
+        return True
+
+    def _final_gaps(self, plan: Detours) -> list[Segment]:
+        """Returns the gaps that end a victim: any before it runs, and then one that has begun."""
+        is_running = self._booking.start <= self._runtime.second
+        return [gap for gap in _preempted(plan) if not is_running or gap.start <= self._now]
+
+    async def _end_if_preempted(self, plan: Detours) -> bool:
+        if not (plan.is_sure and self._is_view_whole and self._final_gaps(plan)):
+            return False
+        is_in_reach = await self._parts.refusals.is_in_reach(self._booking)
+        if not (is_in_reach and self._is_view_whole and (gaps := self._final_gaps(plan))):
+            return False
+        reason = f"{causes_in_words(gaps)}, and no other path fits"
+        self._parts.registry.end(self._booking.id, State.PREEMPTED, reason)
+        self._parts.count_outcome(State.PREEMPTED.value)
+        return True
+
+    def _watch(self, plan: Detours, *, may_move: bool) -> None:
+        if (spans := spans_of(plan.gaps())) and self._booking.switching and not may_move:
+            self._job.watched = spans[0][0], spans[-1][1]
+        starts = [gap.start for gap in _preempted(plan) if gap.start > self._now]
+        if (due := min([plan.look_again_at, *starts])) < FOREVER:
+            self._runtime.alarms.set(("repair", self._booking.id), due, self._job.wake)
+
+    def _record(self, ahead: Sequence[Segment], verdict: str) -> None:
+        old = self._booking.segments
+        changes = changes_between(clip(old, self._now, FOREVER), self._ahead, ahead, verdict)
+        segments = join([*clip(old, 0, self._now), *ahead])
+        self._store(self._booking.but(segments=segments), changes, is_new=segments != old)
+
+    def _store(
+        self, booking: Booking, changes: list[tuple[str, str]], *, is_new: bool = True
+    ) -> None:
+        while self._losses:
+            self._job.losses.pop(self._losses.pop(), None)
+        if is_new:
+            self._booking = self._parts.registry.record(booking, *changes)
+            for change, _ in changes:
+                self._parts.count_outcome(change)
+
+
+def _preempted(plan: Detours) -> list[Segment]:
+    return [gap for gap in plan.gaps() if gap.harm and gap.harm.cause is Cause.PREEMPTED]

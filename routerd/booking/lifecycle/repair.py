@@ -131,4 +131,4 @@ class Repair:
 
     def _count(self, outcome: str) -> None:
         self.outcomes[outcome] += 1
-        self._runtime.changed_at = self._runtime.now.wall
+        self._runtime.changed_at = self._runtime.repaired_at = self._runtime.now.wall

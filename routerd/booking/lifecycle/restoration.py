@@ -191,6 +191,8 @@ class Restoration:
         old = self._booking.segments
         changes = changes_between(clip(old, self._now, FOREVER), self._ahead, ahead, verdict)
         segments = join([*clip(old, 0, self._now), *ahead])
+        if _lacking(ahead, self._now) < _lacking(self._ahead, self._now):
+            self._runtime.rerouted_at = self._runtime.now.wall
         self._store(self._booking.but(segments=segments), changes, is_new=segments != old)
 
     def _store(
@@ -202,6 +204,10 @@ class Restoration:
             self._booking = self._parts.registry.record(booking, *changes)
             for change, _ in changes:
                 self._parts.count_outcome(change)
+
+
+def _lacking(segments: Sequence[Segment], instant: int) -> int:
+    return sum(s.bandwidth for s in segments if s.is_idle and s.start <= instant < s.end)
 
 
 def _preempted(plan: Detours) -> list[Segment]:

@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from routerd.model.booking import NO_PRIORITY
 from routerd.model.config import LinkProperties
 from routerd.model.metrics import Metrics, Weights, within
 from routerd.model.plain import Json
 from routerd.model.profiles import narrowed, of_steps, steps_of
 from routerd.model.settings import Settings
-from routerd.model.spans import FOREVER, Span, union
+from routerd.model.spans import FOREVER, Span
 from routerd.model.timeline import Step
 from routerd.model.units import format_bandwidth
 from routerd.paths.earliest import Wish, earliest_start
 from routerd.paths.widest import Arc, sample, widest_paths
-from routerd.sim.load import left_over, needs_of
+from routerd.sim.load import is_in_force, left_over, needs_of
 from routerd.sim.vector_audit import VectorAudit, Way
 
 
@@ -67,7 +66,7 @@ class Audit:
         """No link is over capacity, and each router's calendar adds up."""
         for (name, link_id), link in self._links.items():
             free = self._free[name, link_id]
-            in_force = [claim for claim in link["claims"] if claim["displaces"] == NO_PRIORITY]
+            in_force = [claim for claim in link["claims"] if is_in_force(claim)]
             if (least := left_over(link["capacity"], in_force).lowest(self._now)) < 0:
                 yield f"{name} has overbooked {link_id} by {format_bandwidth(-least)}"
             if left_over(link["free"], []).steps(self._now) != free:
@@ -123,36 +122,37 @@ class Audit:
 
         What a booking lacks is a matter for `repairs`.
         """
-        bookings = {(booking["id"], booking["version"]): booking for booking in self._bookings}
+        bookings = {booking["id"]: booking for booking in self._bookings}
         for (name, link_id), link in self._links.items():
             versions: dict[tuple[str, int], list[Json]] = defaultdict(list)
             for claim in link["claims"]:
                 if claim["end"] > self._now and not self._awaits_source(name, claim):
                     versions[claim["booking"], claim["version"]].append(claim)
             for version, claims in versions.items():
-                booking = bookings.get(version, {"segments": [], "bidirectional": False})
-                needed = needs_of(booking, booking["segments"]).get((name, link_id), [])
+                booking = bookings.get(version[0], {"signalled": [], "bidirectional": False})
+                kept = [s for s in booking["signalled"] if s["version"] == version[1]]
+                needed = needs_of(booking, kept).get((name, link_id), [])
                 what = f"claim of booking {version[0]} on {link_id}"
                 if left_over(needed, claims).lowest(self._now) < 0:
                     yield f"{name} holds a leaked {what}"
-                elif any(claim["displaces"] != NO_PRIORITY for claim in claims) and (
-                    booking["state"] not in ("held", "broken")
-                ):
+                elif not all(map(is_in_force, claims)) and booking["held_until"] is None:
                     yield f"{name}'s {what} is not in force"
 
     def repairs(self) -> Iterator[str]:
         """A booking is broken exactly when a path of its own is unfit and no other path fits."""
         for booking in self._bookings:
-            ahead = [segment for segment in booking["segments"] if segment["end"] > self._now]
-            faults = [(s, fault) for s in ahead if (fault := self._fault_of(booking, s))]
-            spans = union((max(s["start"], self._now), s["end"]) for s, _ in faults)
-            if booking["state"] != "broken":
-                for _, fault in faults[:1]:
-                    yield f"booking {booking['id']} is {booking['state']} {fault}"
-                if not faults and any(s["metrics"] != self._values_of(s) for s in ahead):
-                    yield f"booking {booking['id']} has out-of-date metrics"
-            elif ahead and all(self._can_carry(booking, span) for span in spans):
-                yield f"booking {booking['id']} is broken, though a path fits"
+            ahead = [segment for segment in booking["signalled"] if segment["end"] > self._now]
+            gaps, carried = [s for s in ahead if s["harm"]], [s for s in ahead if not s["harm"]]
+            what = f"booking {booking['id']} is {booking['state']}"
+            if fault := next(filter(None, (self._fault_of(booking, s) for s in carried)), None):
+                yield f"{what} {fault}"
+            elif any(s["metrics"] != self._values_of(s) for s in carried):
+                yield f"booking {booking['id']} has out-of-date metrics"
+            if (booking["state"] == "broken") != bool(gaps):
+                yield f"{what} with {len(gaps)} gaps"
+            spans = [(max(gap["start"], self._now), gap["end"]) for gap in gaps]
+            if gaps and booking["switching"] and any(self._can_carry(booking, s) for s in spans):
+                yield f"{what}, though a path fits"
 
     def _fault_of(self, booking: Json, segment: Json) -> str | None:
         if (sums := self._sums_of(segment)) is None:
@@ -181,9 +181,10 @@ class Audit:
         return self.earliest_start(request, (span[0], span[0])) is not None
 
     def _lacks(self, booking: Json, end: tuple[str, str], segment: Json) -> bool:
-        version = booking["id"], booking["version"]
+        version = booking["id"], segment["version"]
         claims = [c for c in self._links[end]["claims"] if (c["booking"], c["version"]) == version]
-        short = left_over(needs_of(booking, booking["segments"])[end], claims)
+        carried = [s for s in booking["signalled"] if s["version"] == version[1] and not s["harm"]]
+        short = left_over(needs_of(booking, carried)[end], [c for c in claims if not c["is_idle"]])
         return any(
             step[2] > 0 for step in short.steps(max(segment["start"], self._now), segment["end"])
         )

@@ -78,14 +78,17 @@ class DurabilityChecker:
         if len(rest.steps()) > 1:
             raise InvariantError(f"the segments of booking {booking.id} do not add up to it")
         now = self._sim.latest_second()
-        for (name, link_id), needed in needs_of(described, described["segments"]).items():
-            if booking.is_open and (booking.id, name, link_id) not in self._evicted:
-                short = left_over(needed, held[name, link_id, booking.version])
-                if any(step[2] > 0 for step in short.steps(now)):
+        carried = [fields_of(s) for s in booking.segments if booking.is_open and not s.harm]
+        for version in {segment["version"] for segment in carried}:
+            own = [segment for segment in carried if segment["version"] == version]
+            for (name, link_id), needed in needs_of(described, own).items():
+                short = left_over(needed, held[name, link_id, version])
+                is_short = any(step[2] > 0 for step in short.steps(now))
+                if is_short and (booking.id, name, link_id) not in self._evicted:
                     raise InvariantError(f"booking {booking.id} is not on {name}'s disk")
 
     def _check_rival(self, event: Json) -> None:
-        if event["by"] is None:
+        if event["reason"] != "preempted":
             return
         rival, victim = self._stored(event["by"]), self._stored(event["booking"])
         if not rival or rival.held_until is not None:

@@ -5,9 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
+from routerd.model.booking import NO_PRIORITY
 from routerd.model.timeline import Step, Timeline
 
 Json = Mapping[str, Any]
+
+
+def is_in_force(claim: Json) -> bool:
+    """Returns whether a claim has its room, and so waits for no other claim to go."""
+    return claim["displaces"] == NO_PRIORITY and not claim["harmed_at"]
 
 
 def left_over(capacity: Iterable[Sequence[int]], claims: Iterable[Json]) -> Timeline:

@@ -132,10 +132,10 @@ def test_another_path_than_was_foreseen_is_confirmed():
     assert problems(sim) == []
 
 
-@pytest.mark.parametrize("has_bars", [True, False])
-def test_a_release_that_overtakes_its_reservation_is_not_undone(monkeypatch, has_bars):
+@pytest.mark.parametrize("has_tombstones", [True, False])
+def test_a_release_that_overtakes_its_reservation_is_not_undone(monkeypatch, has_tombstones):
     """The reservation is on the slow link, while the release takes the thin one beside it."""
-    if not has_bars:
+    if not has_tombstones:
         monkeypatch.setattr(Ledger, "add_tombstone", lambda *_: None)
     sim = simulate("A-B", ("B-C", {"bandwidth": "1G"}), ("B-C", {"delay": "500ms"}), "C-D")
     sim.call("A", "cancel", id=book(sim, "A", "D", 2 * G)["id"])
@@ -145,12 +145,12 @@ def test_a_release_that_overtakes_its_reservation_is_not_undone(monkeypatch, has
     sim.run_until(lambda: any(name == "B" and isinstance(m, Reserve) for name, _, m in sent))
     sim.kill("A")
     sim.start("A")
-    assert (problems(sim) == []) is has_bars
-    if has_bars:
+    assert (problems(sim) == []) is has_tombstones
+    if has_tombstones:
         sim.kill("C")
         sim.start("C")
-        assert [kind for kind, _ in sim.hosts["C"].disk] == ["release"]
-        sim.run_for(LATER + 120 - sim.second)
+        assert [kind for kind, _ in sim.hosts["C"].disk] == ["tombstone"]
+        sim.run_for(4)
         assert not sim.hosts["C"].disk
 
 

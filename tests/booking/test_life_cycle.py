@@ -174,11 +174,12 @@ def test_the_history_says_what_happened_and_why_and_stays_short():
 
 
 def test_a_router_holds_so_many_bookings_and_forgets_the_oldest_closed_ones():
-    sim = simulate("A-B", "B-C", settings={"max_bookings": 2, "keep_closed": 2})
+    sim = simulate("A-B", "B-C", "X-B", settings={"max_bookings": 2, "keep_closed": 2})
     sim.after_step.clear()
     first, second = (book(sim, "A", "C", G, key=key) for key in "ab")
     assert "max_bookings of 2" in refusal(sim, "A", "B", G).message
-    assert "on link B-C" in refusal(sim, "B", "C", G).message
+    assert "on link B-C" in refusal(sim, "X", "C", G).message
+    assert book(sim, "B", "C", G)["state"] == "active"
     for booking in (first, second):
         act(sim, "cancel", booking)
     act(sim, "cancel", book(sim, "A", "C", G))

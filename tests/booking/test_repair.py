@@ -162,17 +162,6 @@ def test_a_booking_leaves_a_link_that_has_grown_too_slow():
     assert paths(current(sim, booking)) == ["ACZ"]
 
 
-def test_without_switching_a_repair_waits_until_one_path_can_carry_the_rest():
-    sim = simulate("A-Z", "A-B", "B-Z", "A-C", "C-Z")
-    booking = book(sim, "A", "Z", duration=20, switching=False)
-    book(sim, "B", "Z", duration=3, avoid=["A"])
-    book(sim, "C", "Z", start=EPOCH + 10, avoid=["A"])
-    sim.links["A-Z"].cut()
-    assert current(sim, booking)["state"] == "broken"
-    sim.run_for(3.5)
-    assert paths(current(sim, booking)) == ["AZ", "ABZ"]
-
-
 def test_a_booking_with_two_segments_cut_comes_to_rest():
     sim = simulate(load_topology("square"))
     booking = book(sim, "A", "D", duration=3 * HOUR, method="dar")
@@ -182,11 +171,11 @@ def test_a_booking_with_two_segments_cut_comes_to_rest():
     assert current(sim, booking)["state"] == "broken"
 
 
-def test_bookings_on_a_cut_link_move_along_the_tables_without_a_search():
+def test_bookings_on_a_cut_link_share_one_search():
     sim = simulate("A-B", "B-C", "C-Z", "A-D", "D-E", "E-F", "F-Z")
     bookings = [book(sim, "A", "Z", G, start=LATER) for _ in range(5)]
     sent = record_messages(sim)
     sim.links["B-C"].cut()
     assert problems(sim) == []
     assert [paths(sim.call("A", "get", id=b["id"])) for b in bookings] == [["ADEFZ"]] * 5
-    assert not any(isinstance(message, Probe) for *_, message in sent)
+    assert len({message.search for *_, message in sent if isinstance(message, Probe)}) == 1

@@ -249,7 +249,8 @@ class Echo(NamedTuple):
     rises_at: Instant = FOREVER
     """For the goal `WIDEST`, the next start at which a link that fell short is wider."""
     obstacles: tuple[tuple[Reason, str], ...] = ()
-    """For each kind of obstacle that the source can act on, one link where a probe met it."""
+    """For each kind of obstacle that the source can act on, one link where a probe met it, or for
+    `NO_STORAGE` one router."""
 
 
 class SelectiveProbe(NamedTuple):

@@ -82,7 +82,7 @@ def test_a_repair_goes_on_when_the_disk_in_its_way_has_room_again():
     booking = book(sim, "A", "D", G)
     sim.feed("C", Storage(is_full=True))
     sim.links["B-D"].cut()
-    assert "link C-D has a full disk" in look(sim, booking)["history"][-1]["reason"]
+    assert "router C has a full disk" in look(sim, booking)["history"][-1]["reason"]
     assert refusal(sim, "A", "D", G).code == "busy"
     assert refusal(sim, "A", "D", 11 * G).code == "no_capacity"
     sim.feed("C", Storage(is_full=False))

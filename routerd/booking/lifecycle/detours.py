@@ -202,7 +202,7 @@ class Detours:
     async def _move_part(
         self, wanted: Booking, since: int | None, part: int, *, is_fresh: bool
     ) -> None:
-        """Finds the one path that serves a part best: the present first, and then the longest."""
+        """Finds the one path that serves a part best."""
         own = [segment for segment in self.segments if segment.part == part]
         carried = [segment for segment in own if not segment.is_idle]
         present, whole, had = (carried or own)[0], spans_of(own), spans_of(carried)
@@ -225,22 +225,17 @@ class Detours:
                 echo = await self._search.fullest(wanted, whole, gaps, taken)
                 self.is_sure &= echo.outcome is Outcome.COMPLETE
                 ways += echo.arrivals
-        better = []
-        for way in ways:
-            times, lost = union(way.times), subtract(had, union(way.times))
-            possible_from = lost[-1][1] if lost else 0
-            if intersect(intersect(times, gaps), [(possible_from, FOREVER)]):
-                if lost:
-                    self.look_again_at = min(self.look_again_at, possible_from)
-                else:
-                    seconds = sum(end - start for start, end in times)
-                    better.append(
-                        (times[0][0], -seconds, way.links != present.links, way.sums, way)
-                    )
-        if better:
-            way = min(better)[-1]
+        useful = [way for way in ways if intersect(union(way.times), gaps)]
+        if better := [way for way in useful if not subtract(had, union(way.times))]:
+            way = min(better, key=partial(_merit, present))
             times = subtract(union(way.times), had if way.links == present.links else [])
             self._put(_along(replace(present, path=way.path, links=way.links), times), part)
+            had, gaps = union(way.times), subtract(gaps, union(way.times))
+        for way in useful:
+            # It becomes the better path once the last instant that it lacks has passed.
+            for _, end in subtract(had, union(way.times))[-1:]:
+                if intersect(intersect(union(way.times), gaps), [(end, FOREVER)]):
+                    self.look_again_at = min(self.look_again_at, end)
 
     async def _split(self, wanted: Booking, left: list[Span]) -> None:
         """Splits anew, for a whole span if it can, and else from the first instant that allows."""
@@ -300,6 +295,13 @@ class Detours:
             is_stale = gap.harm and gap.harm.cause in (Cause.LINK_DOWN, Cause.UNFIT)
             if is_stale and found and gap.links == path.links and gap.harm not in found:
                 self.segments[index] = replace(gap, harm=found[-1])
+
+
+def _merit(present: Segment, way: Arrival) -> tuple[int, int, bool, tuple[int, ...]]:
+    """Ranks a path by how soon it carries, then for how long, and then by staying put."""
+    times = union(way.times)
+    seconds = sum(end - start for start, end in times)
+    return times[0][0], -seconds, way.links != present.links, way.sums
 
 
 def _along(path: Segment, spans: Iterable[Span]) -> list[Segment]:

@@ -124,8 +124,8 @@ class Restoration:
             self._booking = booking.but(version=placed.version, displaces=displaces)
             segments += placed.segments
         verdict = "no other path fits" if plan.is_sure else "no other path has been found"
-        if link := obstacles.get(Reason.NO_STORAGE):
-            verdict += f" (a router on link {link} has a full disk)"
+        if router := obstacles.get(Reason.NO_STORAGE):
+            verdict += f" (router {router} has a full disk)"
         self._record(join(segments), verdict)
         self._watch(plan, may_move=may_move)
         if self._is_check_held_up:

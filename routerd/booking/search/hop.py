@@ -99,7 +99,7 @@ class Openings:
         """Returns what is left of the probe, and notes in `report` what stood in its way."""
         demand, committed = probe.demand, self._ledger.committed[link.id]
         if not self._ledger.can_store(probe.path[0], demand):
-            report.obstacles.setdefault(Reason.NO_STORAGE, link.id)
+            report.obstacles.setdefault(Reason.NO_STORAGE, self._runtime.name)
             return None
         if probe.goal is Goal.UNBOOKED:
             most = max(step[2] for step in committed.capacity.steps(self._runtime.second))

@@ -61,11 +61,13 @@ class Refusals:
                 raise RetryableError
             message = f"method {wanted.method} found no path, though there is one; auto finds it"
             return RequestError("gave_up", message, possible_start=finding.start)
-        if link := progress.obstacles.get(Reason.NO_STORAGE):
+        if router := progress.obstacles.get(Reason.NO_STORAGE):
             asked = window._replace(last=last_start)
-            if (await self._placement.earliest(wanted, asked, Spread.EVERYWHERE)).segments:
+            if way := (await self._placement.earliest(wanted, asked, Spread.EVERYWHERE)).segments:
+                links = dict(zip(way[0].path, way[0].links, strict=False))
+                where = f", on link {links[router]}," if router in links else ""
                 problem = "has a full disk, or as many bookings as it may hold"
-                return RequestError("busy", f"a router on link {link} {problem}")
+                return RequestError("busy", f"router {router}{where} {problem}")
         if not finding.is_sure and wanted.method != "auto":
             return gave_up(wanted, finding, self._runtime.settings.search_budget)
         if finding.start is not None:

@@ -1,7 +1,8 @@
-"""Coverage-guided fuzzing of the decoders and parsers in tests/decoders.py, with atheris.
+"""Fuzzes the decoders and parsers in tests/decoders.py, and running routers with tests/liars.py.
 
-It needs the `fuzz` extra. An input that raises, hangs or passes the cap on memory is saved under
-`--folder`, which also keeps the inputs that reached new code, for the next run to start from.
+The decoders are fuzzed with atheris, from the `fuzz` extra. An input that raises, hangs or passes
+the cap on memory is saved under `--folder`, which also keeps the inputs that reached new code, for
+the next run to start from. The target `routers` needs no extra, and names each seed that fails.
 """
 
 import argparse
@@ -9,9 +10,10 @@ import os
 import re
 import subprocess
 import sys
+import time
+import traceback
+from collections import Counter
 from pathlib import Path
-
-import atheris
 
 MEMORY_MB = 512
 HANG_SECONDS = 5
@@ -22,6 +24,8 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 
 def fuzz(name: str, seconds: int, folder: Path) -> None:
+    import atheris
+
     with atheris.instrument_imports(include=["routerd"]):
         import routerd.formats.yaml_tree  # noqa: F401 (it is otherwise imported on first use)
 
@@ -43,21 +47,43 @@ def fuzz(name: str, seconds: int, folder: Path) -> None:
     atheris.Fuzz()
 
 
+def lie_to_routers(first_seed: int, seconds: int) -> bool:
+    """Runs seeds until the time is up, and returns whether all passed."""
+    import liars
+
+    lies, failures, seed, end = Counter[str](), 0, first_seed, time.monotonic() + seconds
+    while time.monotonic() < end:
+        try:
+            lies += liars.run(seed)
+        except liars.SurvivalError:
+            failures += 1
+            traceback.print_exc()
+        seed += 1
+    kinds = ", ".join(f"{kind} {count:,}" for kind, count in lies.most_common())
+    print(f"routers: seeds {first_seed} to {seed - 1}, of which {failures} failed")
+    print(f"routers: {lies.total():,} false messages ({kinds})", flush=True)
+    return not failures
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("targets", nargs="*", help="by default, all")
     parser.add_argument("--seconds", type=int, default=40, help="for each target")
     parser.add_argument("--folder", type=Path, default=Path(".fuzz"))
+    parser.add_argument("--seed", type=int, default=0, help="the first, for `routers`")
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.child:
         fuzz(arguments.targets[0], arguments.seconds, arguments.folder)
     import decoders
 
-    known, failed = [target.__name__ for target in decoders.EXAMPLES], False
+    known, failed = [*(target.__name__ for target in decoders.EXAMPLES), "routers"], False
     if unknown := set(arguments.targets) - set(known):
         parser.error(f"there is no target {min(unknown)}; choose from {', '.join(known)}")
     for name in arguments.targets or known:
+        if name == "routers":
+            failed |= not lie_to_routers(arguments.seed, arguments.seconds)
+            continue
         # libFuzzer ends its process when it is done, so each target needs one of its own.
         options = f"--seconds={arguments.seconds}", f"--folder={arguments.folder}"
         command = [sys.executable, __file__, "--child", name, *options]

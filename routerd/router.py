@@ -36,7 +36,7 @@ from routerd.runtime.io import (
 )
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Data, RoutingMessage, Time
-from routerd.wire.soundness import check_message
+from routerd.wire.soundness import checked, is_sound_packet
 
 
 class Router:
@@ -111,7 +111,7 @@ class Router:
         self.neighbors.note_life(link)
         if isinstance(packet, Data):
             self._traffic.plane.forward(packet, link.id)
-        elif len(packet.sums) == len(packet.limits) == len(link.weights):
+        elif is_sound_packet(packet, link.id, len(link.weights)):
             self._tracing.forward(packet)
 
     def _receive(self, event: Received) -> None:
@@ -120,6 +120,7 @@ class Router:
             return
         self.neighbors.note_life(link)
         link.received += len(event.messages)
+        ends = link.config.neighbor, self._runtime.name
         try:
             for message in event.messages:
                 if isinstance(message, RoutingMessage):
@@ -127,8 +128,8 @@ class Router:
                 elif isinstance(message, Time):
                     self._clocks.receive(link, message)
                 else:
-                    check_message(message, link.id, len(link.weights))
+                    sound = checked(message, link.id, ends, len(link.weights))
                     self.tables.pacer.give_way()
-                    self.booking.receive(link.id, message)
+                    self.booking.receive(link.id, sound)
         except PeerError as error:
             self.neighbors.session_down(link, f"it sent {error}")

@@ -46,7 +46,8 @@ class LinkState:
         if any(len(weights) != len(link.weights) for _, _, weights, _ in advert.links):
             raise PeerError("weights for other metrics than this network has")
         if advert.sequence > MAX_SEQUENCE and advert.origin == self._runtime.name:
-            raise PeerError("an advert that could not be outranked")
+            # It could not be outranked. Honest neighbours pass it on, so their sessions stay.
+            return
         if not known and len(self._adverts) >= MAX_DESTINATIONS:
             raise PeerError(f"more than {MAX_DESTINATIONS} routers")
         if known and known >= advert:

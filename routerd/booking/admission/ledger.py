@@ -73,6 +73,8 @@ class Ledger:
         """Takes a tentative claim, or returns why not. If `dry`, it only gives the verdict."""
         if not self.can_store(wanted.source, demand):
             return Reason.NO_STORAGE
+        if self._repeats(wanted):
+            return Reason.CONTENDED
         if not (claim := self.fitted(wanted)):
             return Reason.CONTENDED if self.is_contended(wanted) else Reason.FULL
         if not dry:
@@ -199,6 +201,12 @@ class Ledger:
         for calendars in (self.claimed, self.committed):
             calendars[link.id] = Calendar(link.capacity(), calendars[link.id])
         _tell([*self.on_change, *self.on_freed], link.id, 0, FOREVER)
+
+    def _repeats(self, wanted: Claim) -> bool:
+        """A part has one claim at a time on a link. Twins would share a key in the store."""
+        own = self.claimed[wanted.link].claims_of(wanted.booking)
+        same = [claim for claim in own if claim.version == wanted.version]
+        return bool(same and _inside(same, wanted.part, wanted.link, (wanted.start, wanted.end)))
 
     def _hold(self, claim: Claim) -> None:
         self.claimed[claim.link].add(claim)

@@ -14,6 +14,7 @@ from routerd.model.spans import FOREVER, Span, intersect, starts_in, subtract, u
 from routerd.routing.distances import Distances
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Arrival, Demand, Echo, Goal, Outcome, Probe, Searched, Spread
+from routerd.wire.soundness import answers
 
 NEAR_HOPS = 2
 """The first round looks only at paths with up to this many hops more than the shortest."""
@@ -219,12 +220,13 @@ class Search:
         times = tuple(window.instants) if booking.switching else ()
         wanted = demand, window.duration, window.end, times, tuple(window.starts)
         outset = self._runtime.metrics.zero, (booking.source,), ()
+        probe = Probe(number, 0, *wanted, *outset, spread, watch)._replace(**fields)
         with self._replies.mailbox(number) as mailbox:
-            self._probing.probe(
-                Probe(number, 0, *wanted, *outset, spread, watch)._replace(**fields)
-            )
+            self._probing.probe(probe)
             match await self._timeouts.next_answer(booking, mailbox):
                 case Searched(last=Echo() as echo) if echo.outcome is not Outcome.INTERRUPTED:
+                    if not answers(echo, probe):
+                        raise RetryableError
                     self._timeouts.progress[booking.id].obstacles.update(echo.obstacles)
                     return echo
         raise RetryableError

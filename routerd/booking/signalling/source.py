@@ -12,8 +12,10 @@ from routerd.booking.signalling.timeouts import RetryableError, Timeouts
 from routerd.model.booking import NO_PRIORITY, Booking
 from routerd.model.records import PendingTeardown
 from routerd.model.segments import Segment, join
+from routerd.model.spans import subtract
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Confirm, Confirmed, Demand, Granted, Names, Refused, Reserve, Rule
+from routerd.wire.soundness import leads
 
 
 class AlongTables(NamedTuple):
@@ -37,6 +39,31 @@ class Checked(NamedTuple):
     victims: Names
     waits: bool
     """Whether a claim has yet to be put in force."""
+
+
+def check_grant(granted: Granted, booking: Booking, leg: Leg | Booking) -> None:
+    """Ends the attempt unless a grant is for just what was asked: a leg, or the whole booking."""
+    if isinstance(leg, Segment):
+        is_right = (granted.bandwidth, granted.links) == (leg.bandwidth, leg.links)
+    else:
+        is_right = granted.bandwidth == booking.bandwidth
+        is_right &= leads(granted.path, booking.source, booking.destination)
+    if not is_right or (granted.start, granted.end) != (leg.start, leg.end):
+        raise RetryableError
+
+
+def _take_leg(due: list[Leg], granted: Granted) -> Leg:
+    """Takes out of `due` what a grant answers. Hops may have cut a leg along tables in pieces."""
+    span = granted.start, granted.end
+    for index, leg in enumerate(due):
+        if isinstance(leg, Segment):
+            if (leg.start, leg.part) == (granted.start, granted.part):
+                return due.pop(index)
+        elif leg.start <= granted.start and granted.end <= leg.end:
+            rest = subtract([(leg.start, leg.end)], [span])
+            due[index : index + 1] = [AlongTables(*piece, leg.rule) for piece in rest]
+            return AlongTables(*span, leg.rule)
+    raise RetryableError
 
 
 class Signalling:
@@ -96,6 +123,7 @@ class Signalling:
                 answer = None
                 while not isinstance(answer, Granted):
                     answer = await self._timeouts.next_answer(booking, mailbox)
+                check_grant(answer, booking, leg)
             except (RetryableError, GeneratorExit) as error:
                 refusal = error.refusal if isinstance(error, RetryableError) else None
                 if refusal and not refusal.messages:
@@ -113,23 +141,22 @@ class Signalling:
     async def reserve(self, booking: Booking, plan: Plan, *, dry: bool = False) -> Booking:
         """Returns a new version with tentative claims for `plan`. A `dry` one claims nothing."""
         version, granted = self._runtime.unique(), list[Segment]()
-        planned = {(leg.start, leg.part): leg for leg in plan if isinstance(leg, Segment)}
-        demand, seconds_left = self._timeouts.demand(booking), sum(p.end - p.start for p in plan)
+        planned = [leg for leg in plan if isinstance(leg, Segment)]
+        demand, due = self._timeouts.demand(booking), list(plan)
         with self._replies.mailbox(version) as mailbox:
             for leg in plan:
                 share = demand._replace(bandwidth=getattr(leg, "bandwidth", booking.bandwidth))
                 self._send_reserve(version, share, leg, dry=dry)
             try:
-                while seconds_left > 0:
+                while due:
                     answer = await self._timeouts.next_answer(booking, mailbox)
                     if isinstance(answer, Granted):
-                        granted.append(
-                            self.segment_of(answer, planned.get((answer.start, answer.part)))
-                        )
-                        seconds_left -= answer.end - answer.start
+                        leg = _take_leg(due, answer)
+                        check_grant(answer, booking, leg)
+                        granted.append(self.segment_of(answer, leg))
             except (RetryableError, GeneratorExit):
                 self._teardowns.send_once(
-                    booking.id, version, booking.holders([*granted, *planned.values()])
+                    booking.id, version, booking.holders([*granted, *planned])
                 )
                 raise
         return booking.but(version=version, segments=join(granted))

@@ -18,10 +18,9 @@ from routerd.routing.distances import Distances
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Granted, Release, Released
+from routerd.wire.soundness import MAX_TRAIL_LINKS
 
 FIRST_RETRY_SECONDS = 0.2
-MAX_RELEASE_LINKS = 2000
-"""A Release that changing tables keep sending round ends here, and the source sends another."""
 
 
 @dataclass(slots=True)
@@ -120,7 +119,8 @@ class Teardowns:
             self._ledger.add_tombstone(message.stores_until)
         stops = tuple(stop for stop in message.stops if stop != name)
         link_id = self._link_towards(stops)
-        if link_id is None or len(message.trail) >= MAX_RELEASE_LINKS:
+        # Changing tables can keep sending a Release round. It then ends, and is sent again.
+        if link_id is None or len(message.trail) >= MAX_TRAIL_LINKS:
             self._replies.send(Released(message.trail, message.version, done, message.number))
         else:
             onward = message._replace(stops=stops, done=done, trail=(*message.trail, link_id))

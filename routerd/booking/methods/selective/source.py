@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from routerd.booking.methods.context import Attempt, Context, Found
 from routerd.booking.methods.selective.variants import ITERATIVE, variant_of
+from routerd.booking.signalling.source import check_grant
 from routerd.booking.signalling.timeouts import RetryableError
 from routerd.model.booking import Booking
 from routerd.model.errors import RequestError
@@ -60,6 +61,7 @@ async def _outcome(
                     nacks.append(nack)
                 case Granted() as answer:
                     granted = answer
+                    check_grant(answer, wanted, wanted)
                 case Exhausted() as exhausted:
                     answered, contended = exhausted.arrivals, exhausted.contended
     except RetryableError:

@@ -11,7 +11,7 @@ from routerd.forwarding.next_hop import NextHop
 from routerd.model.errors import RequestError, suggestion
 from routerd.model.plain import Json
 from routerd.model.requests import Trace
-from routerd.model.segments import clip
+from routerd.model.segments import clip, gaps_of
 from routerd.model.settings import Protocol
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
@@ -122,6 +122,8 @@ class Tracing:
         metrics, last = self._runtime.metrics, reports[-1]
         judged = zip(metrics.names, last.sums, packet.limits, strict=True)
         broken = [name for name, weight, ceiling in judged if weight > ceiling]
+        booking = self._registry.bookings.get(packet.booking)
+        gaps = gaps_of(booking.segments) if booking and booking.is_open else []
         return {
             "by": packet.by,
             "source": packet.path[0],
@@ -135,5 +137,6 @@ class Tracing:
             "metrics": metrics.path_values(last.sums),
             "limits": limits,
             "broken_limits": broken,
+            "gaps": [gap for gap in gaps if gap["start"] <= packet.instant < gap["end"]],
             "ok": last.fate is Fate.DELIVERED and not broken,
         }

@@ -36,6 +36,7 @@ def send_traffic(
         "packets_per_second": packets_per_second,
     }
     source, destination = booking["source"], booking["destination"]
+    began, known = time.time(), booking.get("gaps", [])
     with _Run(partial(new_client, timeout=ANSWER_SECONDS)) as run:
         run.begin(source, destination, wanted)
         if booking["bidirectional"]:
@@ -43,11 +44,14 @@ def send_traffic(
         was_stopped = run.follow(progress, should_stop)
         with suppress(UnreachableError, RequestError):
             booking = run.client(source).get(booking["id"])
+    gaps = {(g["end"], g["bandwidth"], g["reason"]): g for g in known + booking.get("gaps", [])}
     there, *back = (tally.report() for tally in run.tallies.values())
+    sent_until = (there["start"] or began) + there["seconds"]
     return {
         **wanted,
         "state": booking["state"],
         "bandwidth": booking["bandwidth"],
+        "gaps": [g for g in gaps.values() if began < g["end"] and g["start"] < sent_until],
         "interrupted": was_stopped,
         "unanswered": sorted(run.unanswered),
         **there,

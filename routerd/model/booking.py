@@ -99,6 +99,7 @@ class Booking:
 
     def describe(self) -> dict[str, Any]:
         """As the client socket gives it."""
+        harmed = [s for s in self.segments if s.harm] if self.state is State.BROKEN else []
         return {
             "id": self.id,
             "state": self.state.value,
@@ -121,6 +122,7 @@ class Booking:
             "key": self.key,
             "segments": [segment.describe() for segment in shown(self.segments)],
             "gaps": gaps_of(self.segments) if self.state is State.BROKEN else [],
+            "harmed": [segment.describe() for segment in shown(harmed)],
             "history": [entry._asdict() for entry in self.history],
         }
 

@@ -130,7 +130,7 @@ def _from_table(
 
 def _note_ignored(table: Table, file: BookingFile) -> None:
     """A misspelt column would drop a limit or a start from every row."""
-    ignored = [heading for heading in table.ignored if key_of(heading) != "paths"]
+    ignored = [heading for heading in table.ignored if key_of(heading) not in ("paths", "gaps")]
     for heading in ignored:
         key = key_of(heading.partition("(")[0])
         near = get_close_matches(key, _FIELDS, n=1, cutoff=0.8)

@@ -8,7 +8,7 @@ from routerd.model.booking import REPAIRS
 from routerd.model.errors import RequestError, RouterdError
 from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_delay, format_duration, plural
-from routerd.scenarios.script import OF_BOOKING, Expectation, Routes, moment
+from routerd.scenarios.script import OF_BOOKING, Expectation, Gap, Routes, moment
 from routerd.scenarios.stage import Stage
 from routerd.scenarios.timing import Timing
 
@@ -96,6 +96,8 @@ class Judge:
         if key == "bandwidth":
             expected, found = format_bandwidth(wanted), format_bandwidth(booking[key])
             return Verdict(expected == found, f"has {expected}", found)
+        if key == "gaps":
+            return self._of_gaps(booking, wanted)
         segments = segments_ahead(booking, self.stage.now())
         paths = [segment["path"] for segment in segments]
         if key == "path":
@@ -112,6 +114,28 @@ class Judge:
         used = [name in s["path"] + s["links"] for s in segments for name in wanted]
         ok, verb = (all(used), "goes by") if key == "via" else (not any(used), "stays off")
         return Verdict(ok, f"{verb} {', '.join(wanted)}", _in_words(paths))
+
+    def _of_gaps(self, booking: Json, wanted: list[Gap]) -> Verdict:
+        gaps, words = [g for g in booking["gaps"] if g["end"] > self.stage.now()], self.timing.words
+        ok = len(gaps) == len(wanted) and all(map(self._is_gap, wanted, gaps))
+        expected = " and ".join(map(self._gap_in_words, wanted))
+        found = " and ".join(
+            f"a gap of {format_bandwidth(g['bandwidth'])} "
+            f"from {words(g['start'])} to {words(g['end'])}"
+            for g in gaps
+        )
+        return Verdict(ok, f"has {expected or 'no gap'}", found or "no gap")
+
+    def _is_gap(self, wanted: Gap, gap: Json) -> bool:
+        edges = (wanted.start, gap["start"]), (wanted.end, gap["end"])
+        is_in_time = all(text is None or self._is_at(text, instant) for text, instant in edges)
+        return is_in_time and wanted.bandwidth in (None, gap["bandwidth"])
+
+    def _gap_in_words(self, gap: Gap) -> str:
+        words = f"a gap of {format_bandwidth(gap.bandwidth)}" if gap.bandwidth else "a gap"
+        for word, text in ("from", gap.start), ("to", gap.end):
+            words += f" {word} {format_duration(moment(text, self.at))}" if text else ""
+        return words
 
     def _of_instant(self, phrase: str, text: str, instant: int | None) -> Verdict:
         return Verdict(

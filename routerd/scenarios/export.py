@@ -17,7 +17,7 @@ SEPARATORS = re.compile(r"\s*[;,|]\s*")
 _FLAGS = "switching", "bidirectional", "movable", "preempt"
 _HEADER = (
     *("id", "state", "source", "destination", "bandwidth", "start", "end", "duration", "method"),
-    *("limits", "avoid", "max_paths", "priority", *_FLAGS, "hold", "key", "paths"),
+    *("limits", "avoid", "max_paths", "priority", *_FLAGS, "hold", "key", "paths", "gaps"),
 )
 
 
@@ -50,6 +50,12 @@ def _cells(booking: Json, now: int) -> Json:
         "hold": format_duration(max(held_until - now, 1)) if held_until else "",
         "key": booking["key"] or "",
         "paths": "; ".join(" > ".join(segment["path"]) for segment in booking["segments"]),
+        "gaps": "; ".join(
+            f"{format_bandwidth(gap['bandwidth'])} from {format_instant(gap['start'])} "
+            f"to {format_instant(gap['end'])} ({gap['reason']})"
+            for gap in booking.get("gaps", ())
+            if gap["end"] > now
+        ),
     }
 
 

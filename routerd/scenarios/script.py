@@ -25,7 +25,18 @@ REQUESTS = "reserve", "modify", "commit", "cancel"
 FAULTS = "link_down", "link_up", "link_set", "link_drain", "node_kill", "node_start"
 ACTIONS = *REQUESTS, "race", *FAULTS
 OF_RACE = "accepted", "starts"
-OF_BOOKING = "state", "start", "end", "bandwidth", "path", "paths", "links", "via", "not_via"
+OF_BOOKING = (
+    "state",
+    "start",
+    "end",
+    "bandwidth",
+    "gaps",
+    "path",
+    "paths",
+    "links",
+    "via",
+    "not_via",
+)
 
 
 def moment(text: str, now: int) -> int:
@@ -135,6 +146,14 @@ class Routes(Model):
         return self.model_dump(exclude={"router", "destination", "at"}, exclude_none=True)
 
 
+class Gap(Model):
+    """A gap that a booking is expected to have. What is left out may be anything."""
+
+    start: str | None = None
+    end: str | None = None
+    bandwidth: Bandwidth | None = None
+
+
 class Expectation(Model):
     booking: Name | None = None
     refused: (
@@ -157,6 +176,7 @@ class Expectation(Model):
     start: str | None = None
     end: str | None = None
     bandwidth: Bandwidth | None = None
+    gaps: list[Gap] | None = None
     path: Path | None = Field(None, min_length=1)
     paths: list[Path] | None = None
     links: Names | None = None

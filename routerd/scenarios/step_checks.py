@@ -157,6 +157,9 @@ def times_in(model: BaseModel, now: int, place: Place = ()) -> Iterator[tuple[Pl
         elif key in ("expect", "race"):
             for index, item in enumerate(value or ()):
                 yield from times_in(item, now, (key, index))
+        elif key == "gaps":
+            for index, gap in enumerate(value or ()):
+                yield from times_in(gap, now, (*place, key, index))
         elif key == "starts":
             for index, text in enumerate(value or ()):
                 with blaming(*place, key, index):

@@ -14,7 +14,7 @@ from routerd.cli.options import booking_flags as flags
 from routerd.cli.options import completion, limit_flags
 from routerd.cli.options.common import DESTINATION, SOURCE, JsonFlag, LabFlag, new_app
 from routerd.cli.options.topology_flags import may_read_topology
-from routerd.cli.render import booking_text
+from routerd.cli.render import booking_text, gap_text
 from routerd.client.typed import in_numbers
 from routerd.model.errors import InputError, RequestError
 from routerd.model.plain import Json
@@ -148,7 +148,7 @@ def reserve(
 @app.command()
 def commit(booking_id: flags.BookingId, lab: LabFlag = None, json: JsonFlag = False) -> None:
     """Commit a held booking."""
-    _show(open_lab().commit(booking_id))
+    _show(open_lab().commit(booking_id), "committed")
 
 
 @app.command()
@@ -199,12 +199,15 @@ def modify(
         kept = {name: limit for name, limit in old["limits"].items() if name not in lifted}
         avoided = [name for name in old["avoid"] if name not in lifted] + (avoid or [])
         fields |= {"limits": kept | limits, "avoid": list(dict.fromkeys(avoided))}
-    _show(target.modify(old["id"], **fields, **_window(start, latest_start)))
+    _show(target.modify(old["id"], **fields, **_window(start, latest_start)), "modified as asked")
 
 
-def _show(booking: Json) -> None:
+def _show(booking: Json, done: str = "booked") -> None:
     """Shows a booking. A retry with a key, or a fault, can return one that is not in force."""
     show(booking, booking_text.booking)
+    if booking["state"] == "broken":
+        outlook = gap_text.outlook(booking, time.time())
+        warn(f"{booking['id']} is {done}, but it is broken{': ' * bool(outlook)}{outlook}")
     if booking["state"] in ("broken", "cancelled", "expired", "preempted"):
         raise typer.Exit(REFUSED)
 

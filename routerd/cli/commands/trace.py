@@ -9,7 +9,7 @@ import typer
 from routerd.cli.context import REFUSED, open_lab, show
 from routerd.cli.options import completion, limit_flags
 from routerd.cli.options.common import DESTINATION, SOURCE, JsonFlag, LabFlag, new_app, parse_flag
-from routerd.cli.render import layout, text
+from routerd.cli.render import gap_text, layout, text
 from routerd.model.instants import parse_instant
 from routerd.model.metrics import format_value, format_values
 from routerd.model.plain import Json
@@ -83,5 +83,7 @@ def _as_text(result: Json) -> str:
         verdict += f" Limits broken: {format_values(broken)}."
     elif limits:
         verdict += f" Limits{' held' * result['ok']}: {format_values(limits)}."
+    for gap in result.get("gaps", ()):
+        verdict += f"\nThe booking has a gap at that time, with {gap_text.shortfall(gap)}."
     header = "HOP", "ROUTER", *map(str.upper, names), "NEXT LINK"
     return f"{layout.table(header, rows)}\n\n{verdict}"

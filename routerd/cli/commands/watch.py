@@ -5,6 +5,7 @@ import sys
 import time
 from collections import Counter, deque
 from collections.abc import Iterator
+from itertools import accumulate
 
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.live import Live
@@ -12,7 +13,7 @@ from rich.text import Text
 
 from routerd.cli.context import say
 from routerd.cli.pipes import reader_has_gone, until_stopped
-from routerd.cli.render import text
+from routerd.cli.render import gap_text, text
 from routerd.cli.render.layout import can_redraw
 from routerd.lab.events import EventStream
 from routerd.lab.lab import Lab
@@ -122,9 +123,11 @@ class View:
         # Only its source knows how a booking stands.
         routers = self._status["routers"]
         known = (b for b in self._bookings.values() if routers[b["source"]]["running"])
-        ordered = sorted(known, key=lambda b: (_ORDER[b["state"]], b["start"]))
-        lines = [_heading("Bookings", f"{min(room, len(ordered))} of {len(ordered)} shown")]
-        for booking in ordered[:room]:
+        ordered = sorted(known, key=lambda booking: _urgency(booking, now))
+        heights = accumulate(1 + bool(gap_text.gaps_ahead(b, now)) for b in ordered[:room])
+        shown = ordered[: sum(height <= room for height in heights)]
+        lines = [_heading("Bookings", f"{len(shown)} of {len(ordered)} shown")]
+        for booking in shown:
             ahead = [segment for segment in booking["segments"] if segment["end"] > now]
             has_begun = booking["start"] <= now
             left = format_duration(max(0, booking["end" if has_begun else "start"] - int(now)))
@@ -138,7 +141,17 @@ class View:
             )
             paths = [segment["path"] for segment in ahead]
             lines[-1].append(_paths_within(paths, width - lines[-1].cell_len))
+            if gaps := gap_text.gaps_ahead(booking, now):
+                style = "red" if gaps[0]["start"] <= now else "yellow"
+                words = f"{gap_text.outlook(booking, now)}: {gaps[0]['reason']}"
+                lines.append(Text(f"       {words}", style))
         return lines
+
+
+def _urgency(booking: Json, now: float) -> tuple[int, int]:
+    """Ranks bookings by state, and then by their next gap or else their start."""
+    first, *_ = *gap_text.gaps_ahead(booking, now), booking
+    return _ORDER[booking["state"]], first["start"]
 
 
 def _paths_within(paths: list[list[str]], width: int) -> str:

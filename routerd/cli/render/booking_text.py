@@ -1,18 +1,22 @@
 """Bookings as text for people."""
 
+import time
 from collections.abc import Iterable
 from itertools import pairwise
 
+from routerd.cli.render import gap_text
 from routerd.cli.render.layout import table
-from routerd.cli.render.text import path_of, telling
+from routerd.cli.render.text import localized, path_of, telling
 from routerd.model.booking import WEAKEST
 from routerd.model.instants import format_instant, local_time
 from routerd.model.metrics import format_values
 from routerd.model.plain import Json
+from routerd.model.spans import union
 from routerd.model.units import format_bandwidth, format_duration, plural
 
 
 def booking(booking: Json) -> str:
+    now = time.time()
     lines = [
         f"{booking['id'] or 'dry run'}  {booking['state']}  "
         f"{booking['source']} to {booking['destination']}, "
@@ -24,10 +28,30 @@ def booking(booking: Json) -> str:
         lines.append("; ".join(terms))
     if booking["held_until"] and booking["state"] in ("held", "broken"):
         lines.append(f"expires at {format_instant(booking['held_until'])} unless committed")
+    if gaps := gap_text.gaps_ahead(booking, now):
+        lines.insert(1, gap_text.outlook(booking, now))
     for segment in booking["segments"]:
         way, sums = way_of(segment, booking)
-        lines += [f"{_span(segment, booking['start'])}, {sums}:", f"  {way}"]
+        mark = harm_mark(segment, booking, now)
+        lines += [f"{_span(segment, booking['start'])}, {sums}{mark}:", f"  {way}"]
+    for gap in gaps:
+        lines.append(f"gap of {gap_text.length(gap)}, {_span(gap, booking['start'])}:")
+        lines.append(f"  {gap_text.shortfall(gap)}")
     return "\n  ".join(lines)
+
+
+def harm_mark(segment: Json, booking: Json, now: float) -> str:
+    """Marks a segment whose path fails it for some or all of the time that it has left."""
+    start, end = max(segment["start"], int(now)), segment["end"]
+    harmed = [
+        (max(piece["start"], start), min(piece["end"], end))
+        for piece in booking.get("harmed", ())
+        if piece["links"] == segment["links"]
+        and max(piece["start"], start) < min(piece["end"], end)
+    ]
+    if not harmed:
+        return ""
+    return ", BROKEN" if union(harmed) == [(start, end)] else ", BROKEN IN PART"
 
 
 def _length(booking: Json) -> str:
@@ -45,7 +69,9 @@ def _terms(booking: Json) -> list[str]:
 
 
 def booking_with_history(found: Json) -> str:
-    rows = [(format_instant(h["time"]), h["change"], h["reason"]) for h in found["history"]]
+    rows = [
+        (format_instant(h["time"]), h["change"], localized(h["reason"])) for h in found["history"]
+    ]
     return f"{booking(found)}\n\n{table(('WHEN', 'WHAT', 'WHY'), rows)}"
 
 
@@ -73,10 +99,10 @@ def _span(segment: Json, origin: int) -> str:
     )
 
 
-def start_column(instants: Iterable[int]) -> str:
+def start_column(instants: Iterable[int], title: str = "START") -> str:
     """Returns the start column's heading, which holds the time zone to keep cells narrow."""
     zones = dict.fromkeys(f"{local_time(instant):%Z}" for instant in instants)
-    return f"START ({'/'.join(zones)})" if zones else "START"
+    return f"{title} ({'/'.join(zones)})" if zones else title
 
 
 def start_cell(instant: int) -> str:
@@ -96,4 +122,22 @@ def bookings(found: list[Json]) -> str:
         for b in found
     ]
     start = start_column(b["start"] for b in found)
-    return table(("ID", "STATE", "FROM", "TO", "RATE", start, "FOR"), rows)
+    listed = table(("ID", "STATE", "FROM", "TO", "RATE", start, "FOR"), rows)
+    return "\n\n".join([listed, *_broken(found, time.time())])
+
+
+def _broken(found: list[Json], now: float) -> list[str]:
+    """Returns a table of how the broken bookings stand, if there are any."""
+    broken = [(b, gaps) for b in found if (gaps := gap_text.gaps_ahead(b, now))]
+    rows = [
+        (
+            b["id"],
+            gap_text.carried_now(b, now),
+            "now" if gaps[0]["start"] <= now else start_cell(gaps[0]["start"]),
+            format_duration(gaps[0]["end"] - max(gaps[0]["start"], int(now))),
+            len(gaps),
+        )
+        for b, gaps in broken
+    ]
+    start = start_column((gaps[0]["start"] for _, gaps in broken), "NEXT GAP")
+    return [table(("BROKEN", "NOW", start, "FOR", "GAPS"), rows)] if rows else []

@@ -14,7 +14,8 @@ _LEFT_OUT = "version", "number", "search", "instance", "lapse_ms", "messages", "
 """The fields that correlate messages. Only `--verbose` and `--json` show them."""
 _USUAL = {
     **{"priority": 7, "displaces": 8, "goal": "none", "spread": "everywhere", "part": 0},
-    **{"score": 0, "rank": 0, "rises_at": None, "fate": "lost"},
+    **{"score": 0, "rises_at": None, "fate": "lost", "storing": "new"},
+    **dict.fromkeys(("harmed_at", "repaired_at", "since", "stores_until"), 0),
 }
 
 
@@ -132,18 +133,33 @@ def _part(key: str, value: Any, now: float) -> str:
             return f"path {' > '.join(value)}"
         case "duration", _:
             return f"for {value} s"
-        case "instant" | "end" | "rises_at", _:
+        case "harmed_at" | "repaired_at" | "since" | "stores_until", 0 | 1:
+            return f"{key.replace('_', ' ')} {'unknown' if value else 'none'}"
+        case "instant" | "end" | "rises_at" | "stores_until", _:
             return f"{key.replace('_', ' ')} {_clock(value, now)}"
-        case "milliseconds", _:
-            return f"clock {_clock(value // 1000, now)}.{value % 1000:03}"
-        case "times" | "starts", _:
-            spans = [_span(start or 0, end, now) for start, end in value[:2]]
-            return f"{key} {', '.join(spans + ['...'] * (len(value) > 2))}"
+        case "milliseconds" | "harmed_at" | "repaired_at" | "since", int():
+            name = "clock" if key == "milliseconds" else key.replace("_", " ")
+            return f"{name} {_clock(value // 1000, now)}.{value % 1000:03}"
+        case "times" | "starts" | "spans", _:
+            return f"{key} {_first([_span(start or 0, end, now) for start, end in value[:3]])}"
+        case "keeps", _:
+            return f"keeps {_first([_share(share, now) for share in value[:3]])}"
+        case "obstacles", _:
+            return f"met {', '.join(f'{reason} on {link}' for reason, link in value)}"
         case "arrivals", list():
-            paths = [" > ".join(arrival["path"]) for arrival in value[:2]]
-            return f"arrived by {', '.join(paths + ['...'] * (len(value) > 2))}"
+            return f"arrived by {_first([' > '.join(arrival['path']) for arrival in value[:3]])}"
         case "links", [dict(), *_]:
             return f"links to {', '.join(link['neighbor'] for link in value)}"
         case _, list():
             return f"{key} {', '.join(map(str, value))}"
     return f"{key.replace('_', ' ')} {value}"
+
+
+def _first(items: list[str]) -> str:
+    return ", ".join(items[:2] + ["..."] * (len(items) > 2))
+
+
+def _share(share: Json, now: float) -> str:
+    rate = format_bandwidth(share["bandwidth"] or 0) + " idle" * share["is_idle"]
+    part = f" of part {share['part']}" if share["part"] else ""
+    return f"{rate}{part} {_span(share['start'] or 0, share['end'], now)}"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from routerd.cli.render import booking_text, layout, text
+from routerd.cli.render import booking_text, gap_text, layout, text
 from routerd.model.metrics import format_value, format_values
 from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_duration, plural
@@ -60,6 +60,8 @@ class Narrator:
                 yield wrapped(f"* {entry['subject']} {change}: {entry['reason']}", MARGIN, 2)
                 if change in _ROUTED:
                     yield from self._segments(entry["booking"], entry["time"])
+                if change in ("broken", "restored"):
+                    yield from self._gaps(entry["booking"], entry["time"])
             case _:
                 yield wrapped(f"> {self._asked(entry)}", MARGIN, 4)
                 yield from self._answer(entry)
@@ -100,6 +102,7 @@ class Narrator:
             yield wrapped(words, MARGIN + 2)
             if step["action"] in (*_NEW, "modify"):
                 yield from self._segments(booking, step["time"])
+            yield from self._gaps(booking, step["time"])
         elif (effect := step["effect"])["converged"]:
             cost = f"{text.elapsed(effect['seconds'])} with {plural(effect['messages'], 'message')}"
             yield wrapped(f"converged in {cost}", MARGIN + 2)
@@ -110,6 +113,11 @@ class Narrator:
                 span = " to ".join(self._timing.words(segment[key]) for key in ("start", "end"))
                 way, sums = booking_text.way_of(segment, booking)
                 yield wrapped(f"{span}: {way} ({sums})", MARGIN + 2, 4)
+
+    def _gaps(self, booking: Json, now: float) -> Iterator[str]:
+        for gap in gap_text.gaps_ahead(booking, now):
+            span = " to ".join(self._timing.words(gap[key]) for key in ("start", "end"))
+            yield wrapped(f"{span}: {gap_text.shortfall(gap)}", MARGIN + 2, 4)
 
     def _span(self, seconds: int) -> str:
         return format_duration(seconds * self._timing.speed)

@@ -1,12 +1,16 @@
 """Results as text for people. Names are printed as they are, never read as markup."""
 
+import re
 from collections.abc import Iterator
+from datetime import datetime
 
 from routerd.cli.render.layout import is_too_wide, table
 from routerd.model.booking import REPAIRS
 from routerd.model.instants import format_instant, format_utc, local_time
 from routerd.model.plain import Json
-from routerd.model.units import format_bandwidth, plural
+from routerd.model.units import format_bandwidth, format_duration, plural
+
+_GAP_START = re.compile(r"(?<= from )\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ(?=$|, and \d+ more$)")
 
 
 def path_of(segment: Json) -> str:
@@ -128,6 +132,13 @@ def in_local_time(message: str, refusal: Json) -> str:
     return message.replace(format_utc(start), format_instant(start)) if start else message
 
 
+def localized(reason: str) -> str:
+    """Rewrites in local time the start of a gap, which a router's reason names in UTC."""
+    return _GAP_START.sub(
+        lambda found: format_instant(int(datetime.fromisoformat(found[0]).timestamp())), reason
+    )
+
+
 def stamp(instant: float) -> str:
     return f"{local_time(instant):%H:%M:%S.%f}"[:-3]
 
@@ -145,7 +156,10 @@ def event(event: Json) -> str:
         case {"type": "routing", "converging": converging}:
             return "tables are changing" if converging else "tables have converged"
         case {"type": "displaced", "booking": booking_id, "link": link, "reason": reason}:
-            return f"{booking_id} was evicted from {link}: {reason}"
+            spans = event.get("spans", ())
+            lost = sum(span["end"] - span["start"] for span in spans)
+            extent = f" for {format_duration(lost)}" if spans else ""
+            return f"{booking_id} was evicted from {link}{extent}: {reason}"
         case {"type": "clock", "link": None, "seconds": seconds}:
             return f"the system clock has stepped by {seconds:+g} s"
         case {"type": "clock", "link": link, "seconds": seconds}:
@@ -153,4 +167,4 @@ def event(event: Json) -> str:
         case {"type": "booking", "change": "booked" | "moved" as change, "booking": booking}:
             ahead = [segment for segment in booking["segments"] if segment["end"] > event["time"]]
             return f"{booking['id']} {change}: {', then '.join(map(path_of, ahead))}"
-    return f"{event['booking']['id']} {event['change']}: {event['reason']}"
+    return f"{event['booking']['id']} {event['change']}: {localized(event['reason'])}"

@@ -39,7 +39,7 @@ class EventLog:
             case {"type": "displaced"} if self._has_room():
                 by = f" by {event['by']}" if event["by"] else ""
                 text = "booking {booking} was evicted from {link}: {reason}".format(**event)
-                log.warning("%s%s", text, by)
+                log.warning("%s%s; it loses %s", text, by, _listed(event["spans"]))
             case {"type": "booking"} if self._has_room():
                 is_bad = event["change"] in ("broken", "preempted")
                 log.log(logging.WARNING if is_bad else logging.INFO, "%s", _booking_line(event))
@@ -90,7 +90,19 @@ def _booking_line(event: Json) -> str:
     if change in _WITH_PATHS:
         ahead = [" > ".join(s["path"]) for s in booking["segments"] if s["end"] > event["time"]]
         line += f"; on {', '.join(ahead[:4] + ['...'] * (len(ahead) > 4))}"
+    if change != "broken" and (gaps := [g for g in booking["gaps"] if g["end"] > event["time"]]):
+        line += f"; it still lacks {_listed(gaps)}"
     return line
+
+
+def _listed(spans: list[Json]) -> str:
+    """Describes the first few of some spans, each of which has a bandwidth."""
+    words = [
+        f"{format_bandwidth(span['bandwidth'])} for "
+        f"{format_duration(span['end'] - span['start'])} from {format_utc(span['start'])}"
+        for span in spans[:3]
+    ]
+    return ", ".join(words + ["..."] * (len(spans) > 3))
 
 
 def older_part_of(log_file: Path) -> Path:

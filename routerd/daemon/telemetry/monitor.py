@@ -13,6 +13,7 @@ from routerd.model.booking import State
 from routerd.model.config import DaemonConfig, RouterConfig
 from routerd.model.errors import RequestError
 from routerd.model.plain import Json
+from routerd.model.segments import gaps_of
 from routerd.model.units import plural
 from routerd.router import Router
 from routerd.runtime.io import Arrived, Input, Output, Received, SessionUp
@@ -175,6 +176,7 @@ class Meters:
             "convergence_seconds": self.convergence.describe(),
             "table_changes": status["table_changes"],
             "bookings": {state.value: states[state] for state in State},
+            "gaps": _count_gaps(router, status["time"]),
             "booking_changes": dict(self.booking_changes),
             "requests": dict(self.requests),
             "request_seconds": self.reserving.describe(),
@@ -194,6 +196,13 @@ class Meters:
             "link_booked": {name: capacity[name] - free[name] for name in links},
             "link_claims": {name: sum(1 for _ in calendars[name]) for name in links},
         }
+
+
+def _count_gaps(router: Router, now: float) -> dict[str, int]:
+    broken = (b for b in router.booking.registry.bookings.values() if b.state is State.BROKEN)
+    gaps = [gap for booking in broken for gap in gaps_of(booking.segments) if gap["end"] > now]
+    present = sum(gap["start"] <= now for gap in gaps)
+    return {"now": present, "later": len(gaps) - present}
 
 
 def _table_sizes(router: Router, slots: int) -> Json:

@@ -22,7 +22,8 @@ const level = (y, text) => [
 ];
 
 // Bandwidth over time. Each series is `{slots, kind}`; `onPick` is handed the slot clicked on.
-export function slotChart(caption, series, { height = 92, onPick } = {}) {
+// Each of `gaps` is drawn over them, wide enough to see however short it is.
+export function slotChart(caption, series, { height = 92, onPick, gaps = [] } = {}) {
   const { start, end } = horizon();
   const within = (slots) => slots.filter((slot) => (slot.end ?? end) > start && slot.start < end);
   const most = series.flatMap(({ slots }) => within(slots)).reduce((top, slot) => Math.max(top, slot.bandwidth), 0);
@@ -45,6 +46,9 @@ export function slotChart(caption, series, { height = 92, onPick } = {}) {
   return figure(caption, height, { onclick, class: onPick && "pickable" },
     level(floor, "0"), most > 0 && [level(y(most), format.bandwidth(most)), level(y(most / 2), format.bandwidth(most / 2))],
     shapes,
+    within(gaps).map((gap) => svg("rect", {
+      class: "lacking", x: x(gap.start), y: TOP, width: Math.max(round(x(gap.end) - x(gap.start)), 3), height: round(floor - y(gap.bandwidth)) || 1,
+    }, svg("title", {}, gap.reason))),
     shownTime() > start + 1 && svg("path", { class: "cursor", d: `M${x(shownTime())} 2V${floor}` }),
     [{ at: start, text: "now" }, ...times].map(({ at, text }) => svg("text", { x: x(at), y: floor + 11 }, text)));
 }

@@ -5,8 +5,8 @@ import { pathPlot, slotChart } from "./charts.js";
 import { followed } from "./connection.js";
 import { button, byId, html, show, table } from "./dom.js";
 import * as format from "./format.js";
-import { attempt, isWorking, refusal, success, toggle } from "./outcome.js";
-import { calendarOf, change, isOpen, isOrphan, lab, linkOf, now, onChange, pathOf, pick, routerNames, stateOf, via, view } from "./state.js";
+import { attempt, isWorking, refusal, success, toggle, warning } from "./outcome.js";
+import { calendarOf, change, gapsOf, harmsOf, horizon, isOpen, isOrphan, lab, linkOf, now, onChange, pathOf, pick, routerNames, stateOf, via, view } from "./state.js";
 
 const MOST_ROWS = 12;
 
@@ -100,24 +100,62 @@ function tables({ ssm, dmr }) {
   ];
 }
 
+const span = ({ start, end }) => `${format.time(start, true)} to ${format.time(end, true)}`;
+
+// Whether a broken booking is carried now, and when its first gap ends or begins.
+function outlook(found) {
+  const gaps = gapsOf(found);
+  const lacking = gaps.filter(({ start }) => start <= now()).reduce((sum, gap) => sum + gap.bandwidth, 0);
+  if (!gaps.length) return "";
+  if (!lacking) return `${found.start <= now() ? "Carried now. " : ""}Its next gap is at ${format.time(gaps[0].start)}.`;
+  const left = found.bandwidth - lacking;
+  return `${left > 0 ? `Only ${format.bandwidth(left)} is carried` : "Not carried"} now, in a gap until ${format.time(gaps[0].end)}.`;
+}
+
+function showGap({ start }) {
+  if (start >= horizon().end) {
+    byId("span").selectedIndex = 0;
+    change({ span: null });
+  }
+  change({ replay: null, at: start > now() ? start : null });
+}
+
+// The slider is too coarse to find a short gap, so a button leads there.
+const gapEntry = (gap) =>
+  html("div", { class: "row gap-entry" },
+    html("div", { class: "spacer" },
+      html("p", { class: "muted small" }, span(gap)),
+      html("p", {}, html("span", { class: "lacks" }, `${format.bandwidth(gap.bandwidth)} not carried for ${format.duration(gap.end - gap.start)}`), `: ${gap.reason}`)),
+    button("Show", () => showGap(gap), { "data-key": `gap ${gap.start} ${gap.reason}` }));
+
 function booking(id) {
   const found = lab.bookings.get(id);
   if (!found) return [note("This booking is gone.")];
   const { source, destination, start, end, segments, history } = found;
+  const gaps = gapsOf(found);
   const sums = ({ bandwidth, metrics }) =>
     `${format.bandwidth(bandwidth)} · ${format.number(metrics.delay)} ms · cost ${format.number(metrics.cost)}`;
   return [[
     title(`${source} → ${destination}`, stateOf(found)),
     note(`${format.bandwidth(found.bandwidth)} for ${format.duration(end - start)} from ${format.time(start, true)} · ${id}`),
+    !isOrphan(found) && gaps.length > 0 && html("p", { id: "outlook" }, outlook(found)),
     isOrphan(found) && note(`Only ${source} knows this booking, and it is not running. It was last ${found.state}.`),
     isOpen(found) && !isOrphan(found) && actions(
       found.held_until && button("Commit", () => attempt("commit", { id }), { class: "primary" }),
       button("Cancel booking", () => attempt("cancel", { id }), { class: "danger" })),
   ], [
-    segments.map((segment) => html("div", { class: segment.end > now() ? "segment" : "segment past" },
-      html("p", { class: "muted small" }, `${format.time(segment.start, true)} to ${format.time(segment.end, true)} · ${sums(segment)}`),
-      html("p", {}, pathOf(segment)))),
-    table(["When", "What", "Why"], history.map((entry) => [format.time(entry.time, true), entry.change, entry.reason])),
+    gaps.length > 0 && [
+      slotChart("Booked, and in red not carried", [{ slots: [{ end: start, start: 0, bandwidth: 0 }, found], kind: "carried" }], { gaps, height: 72 }),
+      gaps.slice(0, MOST_ROWS).map(gapEntry),
+      andMore(gaps.length, "gap"),
+    ],
+    segments.map((segment) => {
+      const isHarmed = harmsOf(found, segment).length > 0;
+      return html("div", { class: segment.end <= now() ? "segment past" : isHarmed ? "segment harmed" : "segment" },
+        html("p", { class: "muted small" }, `${span(segment)} · ${sums(segment)}${isHarmed ? " · has a gap" : ""}`),
+        html("p", {}, pathOf(segment)));
+    }),
+    table(["When", "What", "Why"], history.map((entry) => [format.time(entry.time, true), entry.change, format.inLocalTime(entry.reason)])),
   ]];
 }
 
@@ -127,9 +165,10 @@ modify.onsubmit = async (event) => {
     .map(({ value, defaultValue }) => (value === defaultValue ? "" : value));
   try {
     if (!(bandwidth || duration || start)) throw { code: "invalid", message: "Nothing has been changed." };
-    if (await attempt("modify", { id: view.picked.id, bandwidth, duration, start: format.withZone(start), zone: format.ZONE })) {
+    const changed = await attempt("modify", { id: view.picked.id, bandwidth, duration, start: format.withZone(start), zone: format.ZONE });
+    if (changed) {
       modify.reset();
-      show(byId("details-outcome"), success("Modified"));
+      show(byId("details-outcome"), changed.state === "broken" ? warning("Modified, but still broken") : success("Modified"));
     }
   } catch (error) {
     show(byId("details-outcome"), refusal(error));

@@ -4,7 +4,7 @@ import { Camera } from "./camera.js";
 import { byId, fill, show, svg } from "./dom.js";
 import { isWorking, toggle } from "./outcome.js";
 import { scene } from "./scene.js";
-import { change, isOpen, isPicked, lab, loadOf, onChange, pick, stateOf, view } from "./state.js";
+import { change, harmsOf, isOpen, isOrphan, isPicked, lab, loadOf, onChange, pick, view } from "./state.js";
 
 const FONT_PIXELS = { least: 10.5, most: 14 };
 const GLOW_MILLISECONDS = 1400;
@@ -124,14 +124,19 @@ onChange(() => {
   const lanes = (segments, kind) => segments.flatMap((segment) => segment.links)
     .filter((id) => links.has(id))
     .map((id) => svg("path", { class: kind, "data-along": id, d: curve(links.get(id)) }));
-  const isBroken = shown.booking && ["broken", "unknown"].includes(stateOf(shown.booking)) && !view.replay;
-  const kind = isBroken ? "path broken" : shown.booking && isOpen(shown.booking) ? "path" : "was";
-  show(layers.paths, lanes(shown.before, "was"), lanes(shown.segments, kind));
+  // Before a booking begins the map shows its first paths, and so how they will be then.
+  const isBroken = (segment) => {
+    const at = Math.max(shown.instant, shown.booking.start);
+    return isOrphan(shown.booking) || harmsOf(shown.booking, segment).some(({ start, end }) => start <= at && at < end);
+  };
+  const kindOf = (segment) => (!isOpen(shown.booking) ? "was" : !view.replay && isBroken(segment) ? "path broken" : "path");
+  show(layers.paths, lanes(shown.before, "was"), shown.segments.map((segment) => lanes([segment], kindOf(segment))));
   show(layers.hops, [...shown.nextHops].map(([router, ids]) => ids.map((id, rank) => {
     const { at, degrees } = along(links.get(id), 0.42, router);
     return svg("path", { class: rank ? "hop spare" : "hop", d: "M8 0-6 6.5-3 0-6-6.5Z", transform: `${place(at)} rotate(${degrees})` });
   })));
-  byId("key-path").hidden = !layers.paths.querySelector(".path");
+  byId("key-path").hidden = !layers.paths.querySelector(".path:not(.broken)");
+  byId("key-gap").hidden = !layers.paths.querySelector(".path.broken");
   byId("key-was").hidden = !shown.before.length;
   byId("key-hop").hidden = !shown.destination;
 });

@@ -23,6 +23,8 @@ export const refusal = (error, ...more) =>
 export const success = (title, ...more) =>
   html("div", { class: "outcome done" }, html("strong", {}, title), more);
 
+export const warning = (title) => html("div", { class: "outcome warned" }, html("strong", {}, title));
+
 export async function attempt(action, params) {
   show(byId("details-outcome"));
   try {

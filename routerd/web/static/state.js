@@ -80,6 +80,16 @@ export const isOrphan = (booking) => isOpen(booking) && lab.routers.get(booking.
 
 export const stateOf = (booking) => (isOrphan(booking) ? "unknown" : booking.state);
 
+// A booking's gaps that have not ended, and the pieces of its segments that lie in them.
+export const gapsOf = (booking) => (booking.gaps ?? []).filter(({ end }) => end > now());
+export const harmedOf = (booking) => (booking.harmed ?? []).filter(({ end }) => end > now());
+
+export const overlap = (a, b) => a.start < b.end && b.start < a.end;
+
+// The spans in which a segment's own path fails it. Other parts of a split may be sound then.
+export const harmsOf = (booking, segment) =>
+  harmedOf(booking).filter((piece) => overlap(piece, segment) && String(piece.links) === String(segment.links));
+
 // The stretch of time that every chart covers.
 export function horizon() {
   const start = now();

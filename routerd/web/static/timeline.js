@@ -2,7 +2,7 @@
 
 import { button, byId, fill, html, show } from "./dom.js";
 import * as format from "./format.js";
-import { change, horizon, isOpen, lab, now, onChange, pathOf, pick, stateOf, view } from "./state.js";
+import { change, harmsOf, horizon, isOpen, lab, now, onChange, overlap, pathOf, pick, stateOf, view } from "./state.js";
 
 const MOST_ROWS = 200;
 const TICK_PIXELS = 90;
@@ -41,19 +41,24 @@ function row(booking, isStop, percent) {
   const state = stateOf(booking);
   const ahead = booking.segments.filter(({ end }) => end > now());
   const bars = ahead.map((segment) => {
-    const shares = ahead.filter(({ start, end }) => start < segment.end && segment.start < end);
-    const style = {
-      left: `${percent(segment.start)}%`,
-      width: `${(percent(segment.end) - percent(segment.start)).toFixed(2)}%`,
-      top: `${(100 * shares.indexOf(segment)) / shares.length}%`,
-      height: `${100 / shares.length}%`,
+    const shares = ahead.filter((other) => overlap(other, segment));
+    const draw = (kind, { start, end }, text) => {
+      const style = {
+        left: `${percent(start)}%`,
+        width: `${(percent(end) - percent(start)).toFixed(2)}%`,
+        top: `${(100 * shares.indexOf(segment)) / shares.length}%`,
+        height: `${100 / shares.length}%`,
+      };
+      const title = `${format.time(start)} to ${format.time(end)}: ${text}`;
+      const hasRoom = shares.length === 1 && percent(end) - percent(start) > 4;
+      return html("span", { class: kind, style, title }, hasRoom && html("span", {}, text));
     };
-    const title = `${format.time(segment.start)} to ${format.time(segment.end)}: ${pathOf(segment)}`;
-    return html("span", { class: "bar", style, title }, shares.length === 1 && html("span", {}, pathOf(segment)));
+    const gaps = harmsOf(booking, segment).filter(({ start }) => percent(start) < 100);
+    return [draw("bar", segment, pathOf(segment)), gaps.map((gap) => draw("gap", gap, `not carried on ${pathOf(segment)}`))];
   });
   return html("button", {
     type: "button",
-    class: `lane ${state}`,
+    class: `lane ${state}${state === "broken" && booking.start <= now() ? " begun" : ""}`,
     tabindex: isStop ? 0 : -1,
     "data-key": id,
     "aria-pressed": id === view.booking,

@@ -15,7 +15,7 @@ from routerd.model.records import Claim, key_of
 from routerd.runtime.io import Output
 
 from daemon_support import TOKEN, free_port, running
-from support import wait_until
+from support import G, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit and namespaces")
 
@@ -125,6 +125,29 @@ def test_a_release_waits_in_memory_and_takes_no_link_down(start_lab):
     lab.node_kill("B")
     lab.node_start("B")
     assert lab.check()["problems"] == []
+
+
+def test_a_partial_release_drops_the_links_of_an_unwritable_hop_at_most_once(start_lab):
+    lab = start_lab("A-B", "B-C", settings={"dead_hellos": 1000})
+    booking = lab.reserve("A", "C", "8G", "1h")["id"]
+    limit_files(lab, "B", 0)
+
+    def shrink_to(rate):
+        lab.modify(booking, bandwidth=rate * G)
+        lab.wait(whole=True)
+        with lab.blocking_client("B") as hop:
+            assert hop.calendar()[1]["free"][0]["bandwidth"] == (10 - rate) * G
+            return hop.call("metrics")["link_failures"], hop.status()["links"]["A-B"]["session"]
+
+    after_the_first = shrink_to(6)
+    assert storage(lab, "B") == "unwritable"
+    assert shrink_to(4) == shrink_to(2) == after_the_first
+    limit_files(lab, "B", resource.RLIM_INFINITY)
+    wait_until(lambda: storage(lab, "B") == "ok")
+    lab.node_kill("B")
+    lab.node_start("B")
+    assert lab.check()["problems"] == []
+    assert lab.get(booking)["state"] == "active"
 
 
 def test_a_file_system_that_is_really_full(tmp_path, routerd):

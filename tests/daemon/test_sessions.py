@@ -95,3 +95,12 @@ def test_a_session_that_falls_too_far_behind_ends(tmp_path, monkeypatch):
             monkeypatch.setattr(session, "MAX_UNSENT_BYTES", 10)
             client.send("reserve", destination="B", bandwidth=1, duration=60)
             wait_until(lambda: "behind" in (a.link()["problem"] or ""))
+
+
+def test_a_neighbour_of_wire_version_2_is_refused_by_name(tmp_path):
+    with running(tmp_path, "A", "listen", port := free_port()) as a:
+        with socket.create_connection(("127.0.0.1", port), timeout=30) as old:
+            old.sendall(b"routerd\x02" + bytes(32))
+            assert old.recv(8) == b"routerd\x03"
+            assert has_closed(old)
+        assert "speaks wire version 2, not 3" in wait_until(lambda: a.link()["problem"])

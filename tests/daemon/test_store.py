@@ -45,10 +45,14 @@ def test_records_come_back_as_written(path):
         assert store.load() == RECORDS[1:]
 
 
-def test_version_1_keeps_its_form(path):
-    assert execute(path, "PRAGMA user_version") == [(1,)]
+def test_version_2_keeps_its_form(path):
+    assert execute(path, "PRAGMA user_version") == [(2,)]
     assert execute(path, "SELECT * FROM records WHERE kind = 'release'") == [
-        ("release", "x/1", '{"booking":"x","version":1,"routers":["A","B"],"end":20}')
+        (
+            "release",
+            "x/1",
+            '{"booking":"x","version":1,"routers":["A","B"],"end":20,"keeps":[],"stores_until":0}',
+        )
     ]
 
 

@@ -5,10 +5,11 @@ import sqlite3
 from contextlib import closing
 from copy import deepcopy
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
 
-from releases.recording.stored_lab import DAY, REOPENED_AT, copy_of, running
+from releases.recording.stored_lab import DAY, HOUR, REOPENED_AT, WRITTEN_AT, G, copy_of, running
 
 FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("*/answers.json"))
 OPEN = {"held", "scheduled", "active", "broken"}
@@ -53,6 +54,11 @@ def hold(now, then):
     assert claims(now) == claims(then)
 
 
+def gap(offset, length, reason):
+    start = WRITTEN_AT + offset
+    return {"start": start, "end": start + length, "bandwidth": G, "reason": reason}
+
+
 def test_it_opens_whole(folder, home):
     then = recorded(folder)
     with running(copy_of(folder, home), folder / "network.yaml", REOPENED_AT) as lab:
@@ -60,7 +66,13 @@ def test_it_opens_whole(folder, home):
         for booking in then["bookings"].values():
             retried = lab.call(booking["source"], "reserve", **then["requests"][booking["key"]])
             assert as_known(retried, booking) == booking
-        hold(lab.answers(), then)
+        hold(now := lab.answers(), then)
+        gaps = {b["key"]: b["gaps"] for b in now["bookings"].values() if b["gaps"]}
+        assert "link coast" in gaps["drained in the middle"][0]["reason"]
+        assert gaps == {
+            "drained in the middle": [gap(8 * DAY + HOUR, HOUR, ANY)],
+            "cut for good": [gap(10 * DAY, 3 * HOUR, "link C-D is down")],
+        }
 
         (held,) = (b for b in then["bookings"].values() if b["state"] == "held")
         assert lab.call(held["source"], "commit", id=held["id"])["state"] == "scheduled"

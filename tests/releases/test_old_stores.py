@@ -1,4 +1,4 @@
-"""Stores that real routers wrote, a store version each. Each must open whole, for good.
+"""Stores that routers wrote, a store version each. Each must open whole, for good.
 
 Beside each is what the router then answered. Never write them anew.
 """
@@ -39,4 +39,5 @@ def test_a_store_opens_whole(version, tmp_path):
     free = {k["link"]: [[s["end"], s["bandwidth"]] for s in k["free"]] for k in calendars}
     assert free == expected["free"]
     assert sim.call("A", "status")["links"]["A-C"]["cost"] == 2.5
-    assert [release["routers"] for release in sim.call("A", "dump")["releases"]] == [("B",)]
+    releases = [list(release["routers"]) for release in sim.call("A", "dump")["releases"]]
+    assert sorted(releases) == sorted(expected.get("releases", [["B"]]))

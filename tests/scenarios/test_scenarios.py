@@ -224,3 +224,33 @@ def test_the_commands(write, start_lab):
     assert [booking["end"] - booking["start"] for booking in lab.bookings()] == [1]
     with pytest.raises(InputError, match="not the scenario's network"):
         on_lab(load_scenario("week"), lab.name, 1).__enter__()
+
+
+@pytest.mark.parametrize(
+    ("gaps", "holds"),
+    [
+        ("[{start: 10m, end: 20m, bandwidth: 6G}]", True),
+        ("[{start: +10m}]", True),
+        ("[]", False),
+        ("[{start: 11m}]", False),
+        ("[{end: 21m}]", False),
+        ("[{bandwidth: 5G}]", False),
+        ("[{start: 10m}, {}]", False),
+    ],
+)
+def test_gaps_are_judged(write, gaps, holds):
+    steps = f"""\
+  - link_down: [A, B]
+    expect: {{booking: x, gaps: []}}
+  - link_drain: {{link: [A, C], start: 10m, end: 20m}}
+    expect: {{booking: x, gaps: {gaps}}}
+  - at: 21m
+    expect: {{booking: x, gaps: [], state: active}}
+"""
+    found = failures(in_simulator(load_scenario(write(TRIANGLE + steps))))
+    assert found == ([] if holds else [(9, "a gap of 6G from 10m to 20m")])
+
+
+def test_a_gaps_bad_time_is_placed(write):
+    with pytest.raises(InputError, match=r"6.*gaps.*soon"):
+        load_scenario(write(TRIANGLE + "    expect: {gaps: [{start: soon}]}\n"))

@@ -245,3 +245,24 @@ def test_no_names_collide_in_a_real_font(page, name):
     assert len(boxes) == 2 * len(network.nodes)
     for a, b in combinations(boxes, 2):
         assert a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1]
+
+
+def test_a_short_gap_is_visible_and_breaks_the_path_only_then(page, start_lab):
+    lab = start_lab("A-B", "B-C")
+    start = lab.reserve("A", "C", "4G", "30d")["start"] + 480 * HOUR
+    lab.link_drain("B", "C", start=start, end=start + 60)
+    visit(page, lab)
+    page.locator("#rows button").click()
+    expect(page.locator("#outlook")).to_contain_text("Carried now")
+    expect(page.locator(".gap-entry")).to_contain_text("4G not carried for 1m: link B-C is drained")
+    for drawn in ("#rows .gap", "#details .lacking"):
+        assert 3 <= page.locator(drawn).bounding_box()["width"] < 10
+    expect_path(page, "A-B", "B-C")
+    expect(broken := page.locator("#map .path.broken")).to_have_count(0)
+    press(page, "Show")
+    expect(broken).to_have_count(2)
+    page.locator("#time").press("ArrowRight")
+    expect(broken).to_have_count(0)
+    page.fill("#modify [name=bandwidth]", "3G")
+    press(page, "Modify")
+    expect(page.locator("#details-outcome")).to_have_text("Modified, but still broken")

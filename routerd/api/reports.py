@@ -3,6 +3,7 @@
 from routerd.booking.admission.ledger import Ledger
 from routerd.booking.service import BookingService
 from routerd.model import profiles, requests
+from routerd.model.booking import Booking
 from routerd.model.errors import RequestError
 from routerd.model.plain import Json
 from routerd.model.records import fields_of
@@ -12,6 +13,8 @@ from routerd.routing.clocks import Clocks
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.tables import Tables
 from routerd.runtime.runtime import Runtime
+
+MAX_CLOSED_IN_DUMP = 1000
 
 
 class Reports:
@@ -69,7 +72,8 @@ class Reports:
 
     def dump(self) -> Json:
         """All that a central check needs, as of now."""
-        now = self._runtime.second
+        now, keep_closed = self._runtime.second, self._runtime.settings.keep_closed
+        closed = [b for b in self._booking.registry.bookings.values() if not b.is_open]
         return {
             "name": self._runtime.name,
             "time": now,
@@ -99,6 +103,8 @@ class Reports:
                 for booking in self._booking.registry.bookings.values()
                 if booking.is_open
             ],
+            "closed": [_ending_of(booking) for booking in closed[-MAX_CLOSED_IN_DUMP:]],
+            "has_forgotten": len(closed) >= min(MAX_CLOSED_IN_DUMP, keep_closed),
             "releases": [fields_of(release) for release in self._booking.teardowns.pending()],
         }
 
@@ -171,6 +177,14 @@ class Reports:
 
 def drains_ahead(link: Adjacency, now: int) -> list[Json]:
     return [{"start": start, "end": end} for start, end in link.config.drains if end > now]
+
+
+def _ending_of(booking: Booking) -> Json:
+    """Returns what a check needs to judge how a closed booking ended."""
+    terms = "id", "start", "end", "window", "movable", "priority", "preempt", "held_until"
+    history = [entry._asdict() for entry in booking.history]
+    ending = {"state": booking.state.value, "history": history}
+    return {name: getattr(booking, name) for name in terms} | ending
 
 
 def _slot(step: Step) -> Json:

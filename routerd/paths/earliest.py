@@ -31,6 +31,17 @@ def earliest_start(arcs: Sequence[Arc], metrics: Metrics, wish: Wish, window: Sp
     return next((start for start, _ in intersect(possible, starts)), None)
 
 
+def feasible_instants(
+    arcs: Sequence[Arc], metrics: Metrics, wish: Wish, times: list[Span]
+) -> list[Span]:
+    """Returns the instants of `times` at which some path meets the wish, whatever its duration."""
+    usable: dict[int, list[tuple[Arc, list[Span]]]] = {}
+    for arc in arcs:
+        free = subtract(times, union(step[:2] for step in arc.free if step[2] < wish.bandwidth))
+        usable.setdefault(arc.tail, []).append((arc, free))
+    return _reached(usable, metrics, wish, times)
+
+
 def _reached(
     usable: dict[int, list[tuple[Arc, list[Span]]]], metrics: Metrics, wish: Wish, times: list[Span]
 ) -> list[Span]:

@@ -63,8 +63,7 @@ class SimulatedStage:
             longest = max(RECHECK_SECONDS, now - self._stirred_at)
             goal = min(instant, now + longest, *self._edges[:1])
             if sim.at_rest() and goal - now > 1:
-                sim.time += goal - now
-                sim.run_for(0)
+                sim.leap(goal - now)
             else:
                 sim.run_for(min(max(goal - now, 1e-6), 0.25))
 

@@ -18,12 +18,18 @@ class Chaos:
         self._sim = sim
         self._topology = topology
         self._random = random
+        self.is_long = random.random() < 0.5
+        """Whether bookings last a month, and rivals and drains lie days ahead."""
+        self.quiet_at = 0.0
+        """When the last fault that ends by itself will have ended."""
         self._keyed: list[tuple[str, Json]] = []
         self.tally: Counter[str] = Counter()
         self.requests: dict[int, tuple[str, object]] = {}
         """For each ticket, the router that was asked: its name, and the run that must answer."""
 
-    def actions(self, *, routing_only: bool) -> dict[Callable[[], None], float]:
+    def actions(
+        self, *, routing_only: bool, is_crowded: bool = False
+    ) -> dict[Callable[[], None], float]:
         """Each with how often it is drawn."""
         faults: dict[Callable[[], None], float] = {
             self._cut: 3,
@@ -37,22 +43,22 @@ class Chaos:
         if routing_only:
             return faults | {self._reweigh: 8, self._book: 1}
         return faults | {
-            self._book: 12,
+            self._book: 3 if is_crowded else 12,
             self._retry: 0.7,
             self._commit: 1.5,
             self._modify: 2.5,
-            self._cancel: 2,
-            self._drain: 1,
+            self._cancel: 1 if is_crowded else 2,
+            self._drain: 3 if is_crowded else 1,
             self._reweigh: 2,
             self._trace: 0.3,
-            self._fill_disk: 0.3,
+            self._fill_disk: 0.6,
             self._step_clock: 0.3,
         }
 
     def send(self, name: str, method: str, /, **params: Any) -> None:
         self.requests[self._sim.send(name, method, **params)] = name, self._sim.hosts[name].router
 
-    def request(self, earliest: int) -> tuple[str, Json]:
+    def request(self, earliest: int, *, is_plain: bool = False) -> tuple[str, Json]:
         random = self._random
         source = self._any_router()
         destination = random.choice([name for name in self._sim.hosts if name != source])
@@ -60,24 +66,42 @@ class Chaos:
         if (earlier := self.open_bookings()) and random.random() < 0.6:
             booking = random.choice(earlier)
             source, destination = booking.source, booking.destination
-        start = self._sim.second + earliest + random.choice([0, 0, 1, 5, 20])
+        if is_plain or random.random() < 0.25:
+            terms = draws.plain_terms(random)
+        else:
+            terms = draws.method_and_terms(random, self._topology, source, destination)
+        sizes = [1, 2, 2, 2, 3, *[5] * 2 * (terms.get("max_paths", 1) > 1)]
         return source, {
             "destination": destination,
-            "bandwidth": random.choice([1, 2, 2, 2, 3]) * draws.GIGABIT,
-            "duration": random.choice([2, 10, 30, 60, 100]),
-            "start": start,
-            "latest_start": start + random.choice([0, 30, 500, 500]),
-            **draws.method_and_terms(random, self._topology, source, destination),
+            "bandwidth": random.choice(sizes) * draws.GIGABIT,
+            **draws.times(random, self._sim.second + earliest, is_long=self.is_long),
+            **terms,
         }
+
+    def crowd(self) -> None:
+        """Fills the network first, so that the faults to come leave too little for all."""
+        for _ in range(self._random.randint(3, 6) + len(self._sim.hosts) // 4):
+            source, request = self.request(earliest=0, is_plain=True)
+            self.send(source, "reserve", **request)
+            self._sim.run_for(0.03)
+        self._sim.settle()
+
+    def leap(self) -> None:
+        """Skips to just before or into a gap, if there is one, and else some way ahead."""
+        random, now = self._random, self._sim.second
+        gaps = [s for booking in self.open_bookings() for s in booking.segments if s.harm]
+        edges = [edge for gap in gaps for edge in (gap.start, gap.end) if edge > now + 1]
+        ahead = draws.days_ahead(random) if self.is_long else random.choice([5, 25])
+        self._sim.leap(random.choice(edges) - now - random.choice([0, 0, 1]) if edges else ahead)
+        self.tally["leaps to a gap" if edges else "leaps"] += 1
 
     def open_bookings(self) -> list[Booking]:
         registries = (router.booking.registry for router in self._sim.routers().values())
         return [b for registry in registries for b in registry.bookings.values() if b.is_open]
 
-    def mend_hosts(self) -> None:
-        for name, host in self._sim.hosts.items():
+    def mend_clocks(self) -> None:
+        for host in self._sim.hosts.values():
             host.step_seconds = 0
-            self._sim.feed(name, Storage(is_full=False))
 
     def heal(self) -> None:
         for link in self._sim.links.values():
@@ -85,6 +109,22 @@ class Chaos:
         for name, host in self._sim.hosts.items():
             if not host.router:
                 self._sim.start(name)
+            elif host.disk_is_full:
+                self._sim.feed(name, Storage(is_full=False))
+
+    def _after(self, seconds: float, action: Callable[[], None]) -> None:
+        self._sim.schedule(self._sim.time + seconds, action)
+        self.quiet_at = max(self.quiet_at, self._sim.time + seconds)
+
+    def _start(self, name: str) -> None:
+        """Starts a router, at times with a link that comes up late or stays down."""
+        if self._random.random() < 0.5:
+            link = self._sim.links[self._random.choice(self._sim.hosts[name].config.links).id]
+            link.cut()
+            if late := self._random.choice([0.15, 0.15, 0.6, 1.3, None]):
+                self._after(late, link.restore)
+            self.tally["late links" if late else "dead ports"] += 1
+        self._sim.start(name)
 
     def _any_router(self) -> str:
         return self._random.choice(list(self._sim.routers()))
@@ -119,7 +159,7 @@ class Chaos:
     def _modify(self) -> None:
         if bookings := self.open_bookings():
             booking = self._random.choice(bookings)
-            changes = draws.modification(self._random, self._sim.second)
+            changes = draws.modification(self._random, self._sim.second, is_long=self.is_long)
             self.send(booking.source, "modify", id=booking.id, **changes)
 
     def _cancel(self) -> None:
@@ -167,12 +207,12 @@ class Chaos:
             # A router has nothing to hold a clock against that is wrong when it starts.
             self._sim.hosts[name].step_seconds = 0
             self.tally["kills"] += 1
-            if self._random.random() < 0.4:
-                self._sim.start(name)
+            if self._random.random() < 0.5:
+                self._start(name)
 
     def _restart(self) -> None:
         if dead := [name for name, host in self._sim.hosts.items() if not host.router]:
-            self._sim.start(self._random.choice(dead))
+            self._start(self._random.choice(dead))
 
     def _resize(self) -> None:
         name, link_id = self._any_end()
@@ -188,17 +228,19 @@ class Chaos:
     def _drain(self) -> None:
         name, link_id = self._any_end()
         start = self._sim.second + self._random.choice([0, 2, 25])
-        span = {"start": start, "end": start + self._random.choice([2, 30, 200])}
+        if self.is_long and self._random.random() < 0.8:
+            start += draws.days_ahead(self._random)
+        seconds = [60, draws.HOUR, 3 * draws.DAY] if self.is_long else [2, 30, 200]
+        span = {"start": start, "end": start + self._random.choice(seconds)}
         self.send(name, "drain_link", link=link_id, undo=self._random.random() < 0.2, **span)
         self.tally["drains"] += 1
 
     def _fill_disk(self) -> None:
-        """For a moment: a repair that it holds up looks again only after a minute."""
+        """Fills a disk for a moment, or until the network is healed."""
         self._sim.feed(name := self._any_router(), Storage(is_full=True))
-        self._sim.schedule(
-            self._sim.time + 0.3, lambda: self._sim.feed(name, Storage(is_full=False))
-        )
-        self.tally["full disks"] += 1
+        if is_brief := self._random.random() < 0.3:
+            self._after(0.3, lambda: self._sim.feed(name, Storage(is_full=False)))
+        self.tally["briefly full disks" if is_brief else "full disks"] += 1
 
     def _step_clock(self) -> None:
         self._sim.hosts[self._any_router()].step_seconds = self._random.choice([-3600, 20, 86_400])

@@ -1,6 +1,7 @@
 """The random networks and requests that schedules are made of."""
 
 from random import Random
+from string import ascii_uppercase
 from typing import Any
 
 from routerd.booking.methods.selective.variants import REFINEMENTS, method_names, variant_of
@@ -8,22 +9,28 @@ from routerd.model.settings import Function, Protocol
 from routerd.model.topology import Topology
 
 GIGABIT = 10**9
+HOUR = 3600
+DAY = 24 * HOUR
 
 _COSTS = 0, 1, 1, 2, 5
 _DELAYS_MS = 0, 0.5, 2, 10
+_LONG_DELAYS_MS = 0.5, 10, 25, 50
+_SIZES = {3: 22, 4: 40, 5: 20, 6: 10, 8: 5, 12: 2, 20: 1}
+"""How many schedules in a hundred have so many routers."""
 _LIMITS = {"delay": (2, 5, 12, 25), "cost": (2, 4, 8), "hops": (2, 3), "risk": (1, 3)}
 
 
 def topology(random: Random, *, dmr_only: bool) -> Topology:
-    """A tree of 3 to 8 routers with some chords, which may be parallel to other links."""
-    names = list("ABCDEFGH"[: random.choice([3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 6, 8])])
+    """A tree of 3 to 20 routers with some chords, which may be parallel to other links."""
+    [size] = random.choices(list(_SIZES), list(_SIZES.values()))
+    names, is_slow = list(ascii_uppercase[:size]), random.random() < 0.2
     pairs = [[name, random.choice(names[:index])] for index, name in enumerate(names) if index]
-    pairs += [random.sample(names, 2) for _ in range(random.randint(1, 4))]
+    pairs += [random.sample(names, 2) for _ in range(random.randint(1, 4) + size // 4)]
     links = [
         {
             "endpoints": pair,
             "bandwidth": random.choice([2, 3, 4, 4, 6]) * GIGABIT,
-            "delay": round(1000 * random.choice(_DELAYS_MS)),
+            "delay": round(1000 * random.choice(_LONG_DELAYS_MS if is_slow else _DELAYS_MS)),
             "cost": random.choice(_COSTS),
             "loss": random.choice([0, 0, 0, 1e-9]),
             "metrics": {"risk": random.choice([0, 1, 2])},
@@ -36,7 +43,8 @@ def topology(random: Random, *, dmr_only: bool) -> Topology:
     settings = {
         "hello_interval": "250ms",
         "dead_hellos": 2,
-        "signal_timeout": "1s",
+        "signal_timeout": f"{1 + (is_slow or size > 8) * (size // 4)}s",
+        "max_bookings": random.choice([2, 4, *[100_000] * 10]),
         "probe_time": "50ms",
         "protocols": "dmr" if dmr_only else random.choice(["both", "both", "dmr", [*Protocol]]),
         "dmr": {
@@ -50,6 +58,37 @@ def topology(random: Random, *, dmr_only: bool) -> Topology:
 def weight_change(random: Random) -> dict[str, float]:
     values = {"delay": random.choice([*_DELAYS_MS, 20]), "cost": random.choice([*_COSTS, 11])}
     return {name: values[name] for name in random.sample(list(values), random.randint(1, 2))}
+
+
+def times(random: Random, now: int, *, is_long: bool) -> dict[str, int]:
+    """A request's window and duration. Long ones last a month, or lie days ahead in one."""
+    if not is_long:
+        start, slack = now + random.choice([0, 0, 1, 5, 20]), random.choice([0, 30, 500, 500])
+        duration = random.choice([2, 10, 30, 60, 100])
+    elif random.random() < 0.55:
+        start, slack = now + random.choice([0, 0, 0, HOUR]), random.choice([0, 0, 40 * DAY])
+        duration = 30 * DAY
+    else:
+        start, slack = now + days_ahead(random), random.choice([0, 0, 2 * DAY])
+        duration = random.choice([60, HOUR, DAY, 10 * DAY])
+    return {"duration": duration, "start": start, "latest_start": start + slack}
+
+
+def days_ahead(random: Random) -> int:
+    return random.choice([1, 2, 2, 20, 29]) * DAY + random.choice([0, 30, HOUR])
+
+
+def plain_terms(random: Random) -> dict[str, Any]:
+    """Terms that few paths fail, so that the bookings get in each other's way."""
+    return {
+        "method": "auto",
+        "switching": random.random() < 0.7,
+        "priority": (priority := random.choice([0, 2, 4, 6, 7, 7])),
+        "preempt": priority < 7 and random.random() < 0.35,
+        "max_paths": random.choice([1, 1, 2, 3]),
+        "bidirectional": random.random() < 0.15,
+        "movable": random.random() < 0.3,
+    }
 
 
 def method_and_terms(random: Random, network: Topology, *ends: str) -> dict[str, Any]:
@@ -76,11 +115,11 @@ def method_and_terms(random: Random, network: Topology, *ends: str) -> dict[str,
     }
 
 
-def modification(random: Random, now: int) -> dict[str, Any]:
+def modification(random: Random, now: int, *, is_long: bool) -> dict[str, Any]:
     choices: dict[str, list[Any]] = {
         "bandwidth": [size * GIGABIT for size in (1, 2, 3, 5)],
-        "duration": [3, 20, 200],
-        "start": [now, now + 3, now + 40],
+        "duration": [HOUR, 10 * DAY, 40 * DAY] if is_long else [3, 20, 200],
+        "start": [now, now + 3, now + (DAY if is_long else 40)],
         "priority": [0, 4, 7],
         "preempt": [True, False],
         "max_paths": [1, 3],

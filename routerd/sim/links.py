@@ -32,6 +32,9 @@ class Host:
     step_seconds: float = 0
     """A leap of its system clock, which the router is not meant to follow."""
     router: Router | None = None
+    started_at: float = 0
+    disk_at_start: tuple[Record, ...] = ()
+    disk_is_full: bool = False
     poll_at: float = math.inf
     undo: dict[RecordKey, Record | None] = field(default_factory=dict)
     """What a kill takes back: the writes of a last turn whose messages left before its commit."""

@@ -24,6 +24,10 @@ def left_over(capacity: Iterable[Sequence[int]], claims: Iterable[Json]) -> Time
     for claim in claims:
         by_booking[claim["booking"]].append(claim)
     for own in by_booking.values():
+        if len({claim["version"] for claim in own}) == 1:
+            for claim in own:
+                free.add(claim["start"], claim["end"], -claim["bandwidth"])
+            continue
         for start, end in pairwise(
             sorted({claim[key] for claim in own for key in ("start", "end")})
         ):

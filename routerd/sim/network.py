@@ -13,7 +13,7 @@ from routerd.model.errors import NotConvergedError, RequestError
 from routerd.model.router_views import link_ends, router_settings
 from routerd.model.topology import Topology
 from routerd.router import Router
-from routerd.runtime.io import Call, Input, Now, Output, Spent
+from routerd.runtime.io import Call, Input, Now, Output, Spent, Storage
 from routerd.sim.links import Host, SimulatedLink
 
 EPOCH = 2_000_000_000
@@ -41,6 +41,8 @@ class Simulation:
         self.steps = 0
         self.answers: dict[int, Any] = {}
         self.events: list[dict[str, Any]] = []
+        self.cancels: set[str] = set()
+        """The bookings that a client has asked to cancel."""
         self.after_step: list[Callable[[str, Output | None], None]] = []
         """Each is called with a router's name after every input to it, and with every output."""
         self._jitter_seconds = jitter_seconds
@@ -65,6 +67,13 @@ class Simulation:
         """Returns the second on the clock that is furthest ahead, ignoring clock steps."""
         return int(EPOCH + self.time + max(host.skew_seconds for host in self.hosts.values()))
 
+    def host_time(self, name: str, time: float | None = None) -> float:
+        """Returns what a host's clock shows now, or at a virtual time, ignoring clock steps."""
+        return EPOCH + (self.time if time is None else time) + self.hosts[name].skew_seconds
+
+    def host_second(self, name: str, time: float | None = None) -> int:
+        return int(self.host_time(name, time))
+
     def routers(self) -> dict[str, Router]:
         """Returns the routers that are running, by name."""
         return {name: host.router for name, host in self.hosts.items() if host.router}
@@ -72,6 +81,8 @@ class Simulation:
     def start(self, name: str) -> None:
         host = self.hosts[name]
         seed = self.random.getrandbits(64)
+        host.started_at, host.disk_at_start = self.time, tuple(host.disk.values())
+        host.disk_is_full = False
         host.router = Router(host.config, host.disk.values(), self._now(host), seed)
         self._poll_by(name, self.time)
         for link in host.config.links:
@@ -88,6 +99,8 @@ class Simulation:
     def send(self, name: str, method: str, /, **params: Any) -> int:
         """Makes a request. Its outcome will be in `answers`, under the ticket returned."""
         ticket = next(self._numbers)
+        if method == "cancel":
+            self.cancels.add(str(params.get("id")))
         self.feed(name, Call(ticket, method, params))
         return ticket
 
@@ -104,6 +117,11 @@ class Simulation:
         while self._queue and self._queue[0][0] <= end:
             self._step()
         self.time = end
+
+    def leap(self, seconds: float) -> None:
+        """Skips time in which a network at rest would only have said hello."""
+        self.time += seconds
+        self.run_for(0)
 
     def run_until(self, condition: Callable[[], bool], timeout: float = 120) -> None:
         end = self.time + timeout
@@ -144,6 +162,8 @@ class Simulation:
         host = self.hosts[name]
         if host.router:
             host.undo = {}
+            if isinstance(event, Storage):
+                host.disk_is_full = event.is_full
             host.router.handle(event, self._now(host))
             if poll:
                 self._poll_by(name, self.time + self.jitter())

@@ -1,13 +1,15 @@
-"""Seeded schedules of bookings and faults on small random networks, checked throughout.
+"""Seeded schedules of bookings and faults on random networks, checked throughout.
 
 A seed picks the network and a run of overlapping actions. The network is then audited as it is,
-audited again once healed, and must be wholly free once every booking is cancelled.
+at times again after a leap of time, and once more when healed. It must be wholly free once every
+booking is cancelled.
 """
 
 from collections import Counter
 from random import Random
 
 from routerd.model.errors import InvariantError, RequestError
+from routerd.model.plain import Json
 from routerd.sim import draws
 from routerd.sim.audit import Audit
 from routerd.sim.chaos import Chaos
@@ -32,16 +34,24 @@ class Schedule:
     def run(self) -> Counter[str]:
         """Raises `InvariantError` or `NotConvergedError`. Returns a count of what happened."""
         random, chaos = self._random, self._chaos
-        actions = chaos.actions(routing_only=self._dmr_only)
+        is_crowded = not self._dmr_only and random.random() < 0.55
+        actions = chaos.actions(routing_only=self._dmr_only, is_crowded=is_crowded)
         self.sim.run_for(random.choice([0.015, 0.1, 0.1]))
-        count = random.randint(8, 14) if self._dmr_only else random.randint(10, 22)
+        if is_crowded:
+            chaos.crowd()
+        count = random.randint(5, 12) if is_crowded else random.randint(8, 18)
         for action in random.choices(list(actions), list(actions.values()), k=count):
             action()
             self.sim.run_for(random.choice([0, 0.001, 0.005, 0.02, 0.05, 0.1, 0.6]))
-        if random.random() < 0.05 and not self._dmr_only:
+        if random.random() < 0.02 and not self._dmr_only:
             self.sim.run_for(14)
-        chaos.mend_hosts()
+        chaos.mend_clocks()
+        self.sim.run_for(max(chaos.quiet_at - self.sim.time, 0))
         audit = self._audit()
+        self._count_gaps(audit)
+        if not self._dmr_only and random.random() < 0.4:
+            chaos.leap()
+            audit = self._audit()
         if not self._dmr_only:
             self._book_exactly(audit)
         chaos.heal()
@@ -51,6 +61,8 @@ class Schedule:
                 chaos.send(booking.source, "cancel", id=booking.id)
             self._audit()
         self.tally.update(event["change"] for event in self.sim.events if "change" in event)
+        evictions = (event for event in self.sim.events if event["type"] == "displaced")
+        self.tally.update(f"claims {event['reason']}" for event in evictions)
         self.tally["events"] = self.sim.steps
         return self.tally
 
@@ -73,6 +85,16 @@ class Schedule:
         if problems:
             raise InvariantError("; ".join(problems))
         return audit
+
+    def _count_gaps(self, audit: Audit) -> None:
+        """Counts the kinds of harm and repair that the audit has just judged."""
+        for booking in audit.snapshot.bookings:
+            ahead = [s for s in booking["signalled"] if s["end"] > audit.snapshot.now]
+            gaps, detours = [s for s in ahead if s["harm"]], [s for s in ahead if s["repaired_at"]]
+            shares = [s for s in gaps + detours if s["bandwidth"] < booking["bandwidth"]]
+            self.tally["partial gaps"] += 0 < len(gaps) < len(ahead)
+            self.tally["harmed splits"] += bool(shares)
+            self.tally["repairs without switching"] += bool(detours) and not booking["switching"]
 
     def _repeated_keys(self) -> list[str]:
         registries = (router.booking.registry for router in self.sim.routers().values())
@@ -103,6 +125,8 @@ class Schedule:
                 is_right = (
                     (want is None) if has_other_means else (want is not None and not is_exact)
                 )
+            elif got == "busy":
+                is_right = self._is_short_of_storage(audit, request | {"source": source}, want)
             else:
                 is_no = got in ("no_route", "no_capacity", "limits_unmet")
                 is_right = is_no and (want is None or (want == later and not is_exact))
@@ -111,3 +135,12 @@ class Schedule:
             raise InvariantError(f"{source} answered {request} with {got}, not {want}")
         outcome = got if isinstance(got, str) else "deferred" if got > window[0] else "at once"
         self.tally[outcome] += 1
+
+    def _is_short_of_storage(self, audit: Audit, request: Json, want: int | None) -> bool:
+        """Returns whether the source is at `max_bookings`, or storage may bar every path."""
+        snapshot = audit.snapshot
+        if len(snapshot.dumps[request["source"]]["bookings"]) >= snapshot.settings.max_bookings:
+            return True
+        is_exact = request["method"] in ("auto", "dar")
+        is_barred = bool(snapshot.full_disks or snapshot.at_their_limit(request))
+        return is_barred and (want is None or not is_exact)

@@ -3,36 +3,22 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
-from typing import NamedTuple
 
 from routerd.model import profiles
-from routerd.model.config import LinkProperties
-from routerd.model.metrics import Metrics, Weights
-from routerd.model.plain import Json
-from routerd.model.settings import Settings
+from routerd.model.metrics import Weights
 from routerd.model.spans import FOREVER
-from routerd.model.timeline import Step
 from routerd.routing.dmr import KeptPath, dominates
 from routerd.routing.logical import MOST, logical
-
-
-class Way(NamedTuple):
-    """One direction of a link that is up."""
-
-    id: str
-    tail: str
-    head: str
-    properties: LinkProperties
-    weights: Weights
-    free: list[Step]
+from routerd.sim.snapshot import Snapshot, Way
 
 
 class VectorAudit:
-    def __init__(self, dumps: dict[str, Json], settings: Settings, ways: list[Way]) -> None:
-        self._dumps = dumps
-        self._now = max(dump["time"] for dump in dumps.values())
+    def __init__(self, snapshot: Snapshot) -> None:
+        settings, ways = snapshot.settings, snapshot.ways.values()
+        self._dumps = snapshot.dumps
+        self._now = snapshot.now
         self._most_paths = settings.dmr.paths
-        self._metrics = Metrics(settings.metrics)
+        self._metrics = snapshot.metrics
         self._function = logical(settings.dmr, self._metrics)
         self._terms = {way[:2]: self._function.term(way.properties) for way in ways}
         self._into: dict[str, list[Way]] = defaultdict(list)

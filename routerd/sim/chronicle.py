@@ -43,7 +43,8 @@ class Change(NamedTuple):
 
     old: Booking | None
     new: Booking
-    entries: set[str]
+    entries: dict[str, float]
+    """Each with the time at which it was made."""
 
 
 class Chronicle:
@@ -187,7 +188,7 @@ class Chronicle:
 
     def _note_record(self, booking: Booking, output: Output) -> None:
         events = (event for event in output.events if event["type"] == "booking")
-        entries = {event["change"] for event in events if event["booking"]["id"] == booking.id}
+        entries = {e["change"]: e["time"] for e in events if e["booking"]["id"] == booking.id}
         self.changes.append(Change(self._records.get(booking.id), booking, entries))
         self._records[booking.id] = booking
 

@@ -50,7 +50,7 @@ class DecisionChecker:
         if fault := self._partial_view(booking):
             return spans, fault
         network, terms = self._network(booking), booking.describe()
-        is_repair = not change.entries & {"booked", "modified", "rescheduled", "held"}
+        is_repair = not change.entries.keys() & {"booked", "modified", "rescheduled", "held"}
         if is_repair and change.old and booking.switching and not booking.movable:
             ahead = intersect(spans, [(network.now, booking.end)])
             spans = network.carriable(terms, booking.bandwidth, ahead, FREE_OR_IDLE)

@@ -45,8 +45,9 @@ class MarkChecker:
                 fault = self._fault_in_gaps(old, new) or self._fault_in_detours(old, new, now)
                 if fault:
                     raise InvariantError(f"booking {new.id} {fault}")
-            if entries & {"booked", "modified", *REPAIRS}:
-                self._recorded_at[new.id] = now
+            for change in entries.keys() & {"booked", "modified", *REPAIRS}:
+                recorded_at = int(1000 * entries[change])
+                self._recorded_at[new.id] = max(recorded_at, self._recorded_at.get(new.id, 0))
 
     @property
     def _slack_ms(self) -> float:

@@ -15,7 +15,7 @@ NAMED = {"id": r"^[a-z0-9]{12}(?=  )", "clock": r"(?<![+:\d])\d\d:\d\d:\d\d"}
 MEASURED = [
     r"\d{4}-\d\d-\d\d",
     r"[+-]\d\d:00",
-    r"(?<![\w.])[\d.]+ m?s\b",
+    r"(?<![\w.])[\d.]+ m?s\b *",
     r"[\d,]+ messages",
     r"policed: [1-9]\d*",
     r":\d+/#token=\w+",

@@ -45,12 +45,17 @@ class Reports:
         return [name for name, idle in parts.items() if not idle]
 
     def status(self) -> Json:
+        links = self._neighbors.links.values()
         return {
             "name": self._runtime.name,
             "time": self._runtime.now.wall,
             "clock_step": round(self._runtime.clock.step, 1),
             "busy": self.busy_with(),
             "changed_at": self._runtime.changed_at,
+            "detected_at": max((link.changed_at for link in links), default=0),
+            "rerouted_at": self._runtime.rerouted_at,
+            "repaired_at": self._runtime.repaired_at,
+            "routes_changed_at": self._runtime.routes_changed_at,
             "table_changes": self._tables.activity.changes,
             "messages": self._neighbors.messages_sent,
             "repairs": dict(self._booking.repair.outcomes),
@@ -60,13 +65,14 @@ class Reports:
                     "neighbor": link.config.neighbor,
                     "up": link.up,
                     "session": link.session,
+                    "changed_at": link.changed_at,
                     "sent": link.sent,
                     "received": link.received,
                     "clock_skew": self._clocks.skew(link),
                     "drains": drains_ahead(link, self._runtime.second),
                     **link.config.describe(),
                 }
-                for link in self._neighbors.links.values()
+                for link in links
             },
         }
 

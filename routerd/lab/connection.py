@@ -17,7 +17,10 @@ from routerd.model.errors import NotConvergedError, UnreachableError
 from routerd.model.plain import Json
 
 TIMEOUT_SECONDS = 60
-_COUNTERS = "busy", "slots", "messages", "table_changes", "changed_at", "storage"
+_COUNTERS = (
+    *("busy", "slots", "messages", "table_changes", "storage", "changed_at", "faulted_at"),
+    *("detected_at", "rerouted_at", "repaired_at", "routes_changed_at"),
+)
 
 
 class Connection:

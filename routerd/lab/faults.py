@@ -14,6 +14,14 @@ from routerd.model.errors import InputError, RequestError, UnreachableError
 from routerd.model.instants import parse_instant
 from routerd.model.plain import Json
 
+_STAGES = {
+    "detected_seconds": ("detected_at", min),
+    "rerouted_seconds": ("rerouted_at", max),
+    "repaired_seconds": ("repaired_at", max),
+    "routes_seconds": ("routes_changed_at", max),
+}
+"""For each stage of a fault, the routers' stamp, and whether the first or the last counts."""
+
 
 def cut_link(lab: Connection, link: Json, state: str, *, wait: bool) -> Json:
     def change() -> None:
@@ -104,13 +112,33 @@ def effect_of(before: dict[str, Json], after: dict[str, Json], began: float) -> 
         totals.update(_counts(status))
         if name in before and before[name]["started_at"] == status["started_at"]:
             totals.subtract(_counts(before[name]))
-    last_change = max((status["changed_at"] for status in after.values()), default=0)
-    return {"seconds": round(max(last_change - began, 0), 6), **totals}
+    return {**stages_of(before, after, began), **totals}
+
+
+def stages_of(before: dict[str, Json], after: dict[str, Json], began: float) -> Json:
+    """Returns the seconds from a fault to each of its stages, or None for one that did not happen.
+
+    A stamp belongs to the fault if it differs from the one before it.
+    """
+
+    def since(stamp: float) -> float:
+        return round(max(stamp - began, 0), 6)
+
+    last_change = max((status["changed_at"] or 0 for status in after.values()), default=0)
+    stages: Json = {"seconds": since(last_change)}
+    for stage, (key, pick) in _STAGES.items():
+        stamps = [
+            stamp
+            for name, status in after.items()
+            if (stamp := status.get(key)) and stamp != before.get(name, {}).get(key)
+        ]
+        stages[stage] = since(pick(stamps)) if stamps else None
+    return stages
 
 
 def unmeasured(began: float) -> Json:
     """The result of a fault that is not waited for."""
-    return {"converged": False, "time": began, "seconds": None, "messages": None}
+    return {"converged": False, "time": began} | dict.fromkeys(("seconds", "messages", *_STAGES))
 
 
 def _counts(status: Json) -> dict[str, int]:

@@ -35,7 +35,7 @@ class Activity:
 
     def note_changes(self, table: str, count: int, turn: Turn | None = None) -> None:
         self.changes += count
-        self._runtime.changed_at = self._runtime.now.wall
+        self._runtime.changed_at = self._runtime.routes_changed_at = self._runtime.now.wall
         self.latest.append(Change(self._runtime.now.wall, table, count, turn))
         if "activity" not in self._runtime.timers:
             self._runtime.publish("routing", converging=True)

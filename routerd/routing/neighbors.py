@@ -27,6 +27,8 @@ class Adjacency:
     overdue: bool = False
     failed_at: int = 1
     """The earliest that its last failure can have begun, in Unix milliseconds."""
+    changed_at: float = 0
+    """The wall time at which its session last began or ended."""
     sent: int = 0
     received: int = 0
 
@@ -118,6 +120,7 @@ class Neighbors:
         return max(int(1000 * (wall - unnoticed)), 1)
 
     def _announce(self, link: Adjacency, reason: str) -> None:
+        link.changed_at = self._runtime.now.wall
         self._runtime.publish(
             "link", link=link.id, neighbor=link.config.neighbor, up=link.up, reason=reason
         )

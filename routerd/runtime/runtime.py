@@ -32,6 +32,8 @@ class Runtime:
         self.disk_is_full = False
         self.changed_at = 0.0
         """The wall time of the last change to a table or repair of a booking."""
+        self.routes_changed_at = 0.0
+        """The wall time of the last change to a route for the present instant, in any table."""
         self.repaired_at = 0.0
         """The wall time at which a repair last changed a booking."""
         self.rerouted_at = 0.0

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 
 from rich.console import Console
@@ -45,6 +46,23 @@ def test_the_view_fits_the_screen_and_keeps_names_as_text(start_lab):
     view.update(lab.status(), [])
     console.print(view)
     assert "0 of 0 shown" in console.export_text()
+
+
+def test_the_view_tells_the_stages_of_a_fault(start_lab):
+    lab = start_lab("A-B", "B-C", "A-C")
+    lab.reserve("A", "C", "1G", "1h")
+    lab.wait()
+    view = View(lab.status(), lab.bookings())
+    with lab.events() as stream:
+        lab.link_down("A", "C", silent=True)
+        view.update(lab.status(), stream.poll())
+    view.update({**lab.status(), "converged": True}, [])
+    console = Console(width=80, height=24, record=True)
+    console.print(view)
+    screen = console.export_text()
+    assert "after the fault" in screen
+    for stage in ("detected", "traffic back", "all repaired", "present routes", "all tables"):
+        assert re.search(rf"{stage} [\d.]+ m?s", screen)
 
 
 def test_a_long_path_keeps_its_destination(start_lab):

@@ -92,6 +92,7 @@ def test_book_cut_replay_modify_and_cancel(page, start_lab):
     expect_path(page, *other)
     expect(page.locator("#moved")).to_have_text("1 moved")
     expect(page.locator("#convergence .cause")).to_have_text(f"{first[1]} cut")
+    expect(page.locator("#stages [data-stage]")).to_have_text([re.compile(r"\d m?s$")] * 5)
     expect(page.locator("#messages strong")).to_have_text(re.compile(r"^[1-9]\d+$"))
     assert tuple(lab.get(booking["id"])["segments"][-1]["links"]) == other
 

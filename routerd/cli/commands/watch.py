@@ -16,6 +16,7 @@ from routerd.cli.pipes import reader_has_gone, until_stopped
 from routerd.cli.render import gap_text, text
 from routerd.cli.render.layout import can_redraw
 from routerd.lab.events import EventStream
+from routerd.lab.faults import stages_of
 from routerd.lab.lab import Lab
 from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, format_duration
@@ -72,6 +73,10 @@ class View:
         self._bookings: dict[str, Json] = {}
         self._events: deque[Text] = deque(maxlen=200)
         self._disturbed_at: float | None = None
+        self._at_rest: dict[str, Json] = status["routers"]
+        """The routers as they were before the present disturbance."""
+        self._changes = Counter[str]()
+        """What that disturbance has done to bookings."""
         self.note_bookings(bookings)
 
     def note_bookings(self, bookings: list[Json]) -> None:
@@ -88,17 +93,30 @@ class View:
             self._disturbed_at = self._disturbed_at or event["time"]
             if event["type"] == "booking":
                 self.note_bookings([event["booking"]])
+                self._changes[event["change"]] += 1
             if event["type"] != "routing":
                 is_bad = event.get("up") is False or event.get("change") in ("broken", "preempted")
                 self._events.append(Text(text.event_line(event), "red" if is_bad else ""))
-        if self._disturbed_at and status["converged"] and not events:
-            last = max(router["changed_at"] or 0 for router in status["routers"].values())
-            if last > self._disturbed_at:
-                took = text.elapsed(last - self._disturbed_at)
-                self._events.append(
-                    Text(f"{text.stamp(last)}  converged, {took} after the first sign", "green")
-                )
-            self._disturbed_at = None
+        if status["converged"] and not events:
+            story = self._story(self._disturbed_at) if self._disturbed_at else ()
+            self._events += (Text(line, "green") for line in story)
+            self._disturbed_at, self._at_rest, self._changes = None, status["routers"], Counter()
+
+    def _story(self, first_sign: float) -> Iterator[str]:
+        """Tells how long the lab took to converge, and after a fault how long each stage took."""
+        before, after = self._at_rest, self._status["routers"]
+        known = max(router["faulted_at"] or 0 for router in before.values())
+        faults = [at for router in after.values() if (at := router["faulted_at"] or 0) > known]
+        began = min([first_sign, *faults])
+        stages = stages_of(before, after, began)
+        if not stages["seconds"]:
+            return
+        origin = "fault" if began in faults else "first sign"
+        stamp, took = text.stamp(began + stages["seconds"]), text.elapsed(stages["seconds"])
+        yield f"{stamp}  converged, {took} after the {origin}"
+        if faults or stages["detected_seconds"] is not None:
+            for line in text.stage_lines({**self._changes, **stages}):
+                yield f"{' ' * len(stamp)}  {line}"
 
     def is_lively(self) -> bool:
         states = map(_router_state, self._status["routers"].values())

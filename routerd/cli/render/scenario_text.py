@@ -106,6 +106,8 @@ class Narrator:
         elif (effect := step["effect"])["converged"]:
             cost = f"{text.elapsed(effect['seconds'])} with {plural(effect['messages'], 'message')}"
             yield wrapped(f"converged in {cost}", MARGIN + 2)
+            if effect["seconds"]:
+                yield from (wrapped(line, MARGIN + 4) for line in text.stage_lines(effect))
 
     def _segments(self, booking: Json, now: float) -> Iterator[str]:
         for segment in booking["segments"]:

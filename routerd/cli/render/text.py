@@ -116,7 +116,28 @@ def effect(done: str, result: Json) -> str:
     if not (repairs or result["messages"] or result["seconds"]):
         return f"{done}. No table or booking had to change."
     cost = f"Converged in {elapsed(result['seconds'])} with {plural(result['messages'], 'message')}"
-    return f"{done}. {cost}." + f"\n{'; '.join(repairs)}." * bool(repairs)
+    times = stages(result)
+    story = table([name.upper() for name in times], [[time or "-" for time in times.values()]])
+    return f"{done}. {cost}." + f"\n{'; '.join(repairs)}." * bool(repairs) + f"\n\n{story}"
+
+
+def stages(result: Json) -> dict[str, str | None]:
+    """Names the five stages of a fault, each with its time, or None if it did not happen."""
+    has_failures = result.get("broken") or result.get("preempted")
+    keys = {
+        "detected": "detected_seconds",
+        "traffic back": "rerouted_seconds",
+        "repairs ended" if has_failures else "all repaired": "repaired_seconds",
+        "present routes": "routes_seconds",
+        "all tables": "seconds",
+    }
+    return {name: None if result[k] is None else elapsed(result[k]) for name, k in keys.items()}
+
+
+def stage_lines(result: Json) -> list[str]:
+    """Lists the stages that happened, in lines short enough to stand beside a margin."""
+    words = [f"{name} {time}" for name, time in stages(result).items() if time]
+    return [", ".join(row) for row in (words[:3], words[3:]) if row]
 
 
 def verdict(result: Json) -> str:

@@ -9,6 +9,23 @@ import { lab, onChange, view } from "./state.js";
 const figure = (id, value, label, kind = "") =>
   html("div", { id, class: `figure ${kind}` }, html("strong", {}, value), " ", html("span", {}, label));
 
+// Each stage of the fault as a bar from the fault on, all to one scale.
+function stages(episode) {
+  const times = [
+    ["detected", episode.detected_seconds],
+    ["traffic back", episode.rerouted_seconds],
+    [episode.broken || episode.preempted ? "repairs ended" : "all repaired", episode.repaired_seconds],
+    ["present routes", episode.routes_seconds],
+    ["all tables", episode.seconds],
+  ];
+  const longest = Math.max(...times.map(([, seconds]) => seconds ?? 0)) || 1;
+  return html("div", { id: "stages", class: "small" }, times.map(([name, seconds]) => [
+    html("span", { class: "muted" }, name),
+    html("span", {}, seconds !== null && html("i", { style: { width: `${((100 * seconds) / longest).toFixed(1)}%` } })),
+    html("span", { "data-stage": name }, seconds === null ? "–" : format.elapsed(seconds)),
+  ]));
+}
+
 onChange(() => {
   const { episode } = lab;
   if (!episode) {
@@ -29,6 +46,7 @@ onChange(() => {
       figure("messages", episode.messages.toLocaleString("en"), "messages"),
       figure("moved", episode.moved.toLocaleString("en"), "moved"),
       figure("broken", episode.broken.toLocaleString("en"), "broken", episode.broken ? "bad" : "")),
+    stages(episode),
     activityStrip(episode.activity, step ? (step.time - episode.time) / (episode.seconds || 1) : null),
     html("p", { class: "muted small" }, [
       `Tables changed at ${format.plural(episode.routers, "router")}`,

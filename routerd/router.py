@@ -55,9 +55,11 @@ class Router:
         self.booking = BookingService(runtime, self.neighbors, tables, self.ledger, records)
         next_hop, booking = NextHop(runtime, tables, self.ledger), self.booking
         self._tracing = Tracing(
-            runtime, self.neighbors, next_hop, booking.replies, booking.registry
+            runtime, self.neighbors, next_hop, booking.replies, booking.registry, booking.repair
         )
-        self._traffic = Traffic(runtime, self.neighbors, self.ledger, booking.registry)
+        self._traffic = Traffic(
+            runtime, self.neighbors, self.ledger, booking.registry, booking.repair
+        )
         self.reports = Reports(runtime, self.neighbors, tables, self.ledger, booking, self._clocks)
         self.link_control = LinkControl(runtime, self.neighbors, changes, booking.preemption)
         self._dispatch = Dispatch(

@@ -105,6 +105,7 @@ class Reports:
                     "version": booking.version,
                     "window": booking.window,
                     "signalled": list(map(fields_of, booking.segments)),
+                    "signalled_backup": list(map(fields_of, booking.backup)),
                 }
                 for booking in self._booking.registry.bookings.values()
                 if booking.is_open

@@ -9,6 +9,7 @@ from routerd.booking.lifecycle.setup import Setup
 from routerd.booking.methods.context import Context
 from routerd.booking.methods.selective.probes import Probes
 from routerd.booking.search.hop import Probing
+from routerd.booking.search.pairing import Pairing
 from routerd.booking.search.placement import Placement
 from routerd.booking.search.refusals import Refusals
 from routerd.booking.search.source import Search
@@ -50,14 +51,14 @@ class BookingService:
         self.teardowns = teardowns = Teardowns(runtime, neighbors, distances, ledger, replies)
         signalling = Signalling(runtime, replies, timeouts, self._hop, teardowns)
         search = Search(runtime, distances, replies, timeouts, self.probing)
-        placement = Placement(timeouts, search)
+        placement = Placement(timeouts, search, Pairing(runtime, distances, timeouts, search))
         parts = replies, timeouts, signalling, teardowns, search, placement, self.probes
         context = Context(runtime, tables, *parts)
         refusals = Refusals(runtime, distances, timeouts, search, placement)
         self._setup = setup = Setup(context, neighbors, notices, refusals)
         self.registry = Registry(runtime, teardowns, [r for r in stored if isinstance(r, Booking)])
         self.repair = Repair(context, setup, refusals, self.registry)
-        modifying = Modifying(runtime, setup, signalling, self.registry)
+        modifying = Modifying(context, setup, self.registry)
         self.requests = Requests(runtime, setup, modifying, self.registry, self.repair)
 
         neighbors.on_change.append(self._link_changed)

@@ -191,6 +191,8 @@ class Daemon:
             self._disk.retry()
             self._report_disk()
         output = self._router.poll(now)
+        for link_id, session, packet in output.packets:
+            self._links[link_id].send_packet(session, packet)
         if sends_first := bool(output.writes) and output.may_send_first():
             self._send(output)
         if output.writes:
@@ -217,8 +219,6 @@ class Daemon:
             self._say_hellos()
         if not has_sent:
             self._send(output)
-        for link_id, session, packet in output.packets:
-            self._links[link_id].send_packet(session, packet)
         for ticket, outcome in output.answers:
             self._calls.answer(ticket, outcome)
         for event in output.events:

@@ -30,9 +30,13 @@ class Carriers:
         return list({(c.part, c.link): c for c in claims if c.start <= instant < c.end}.values())
 
     def versions(self, booking_id: str, instant: int) -> list[int]:
-        """Returns the versions that a router other than the source may send by, the sound first."""
+        """Returns the versions that a router other than the source may send by.
+
+        A backup comes after a working path, and after an older backup, which has then taken over.
+        """
         claims = (c for link in self._ledger.committed.values() for c in link.claims_of(booking_id))
         present = [claim for claim in claims if claim.start <= instant < claim.end]
+        present.sort(key=lambda c: (c.is_backup, c.repaired_at if c.is_backup else -c.repaired_at))
         return [c.version for c in present if not c.is_idle] or [c.version for c in present]
 
     def is_released(self, version: Version) -> bool:

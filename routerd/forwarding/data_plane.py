@@ -8,6 +8,9 @@ from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Data
 
+NO_FLOW = 0
+"""A packet of this flow only shows the destination which version carries a booking."""
+
 
 class DataPlane:
     def __init__(
@@ -43,4 +46,5 @@ class DataPlane:
 
     def _note(self, packet: Data, fate: str, link_id: str | None = None) -> None:
         seen = Seen(packet.sequence, self._runtime.now.wall, fate, link_id, packet.path)
-        self._logs.of(packet.flow).seen.append(seen)
+        if packet.flow != NO_FLOW:
+            self._logs.of(packet.flow).seen.append(seen)

@@ -5,6 +5,7 @@ still tell how far it came.
 """
 
 from routerd.booking.lifecycle.registry import Registry
+from routerd.booking.lifecycle.repair import Repair
 from routerd.booking.methods.registry import check_limits
 from routerd.booking.signalling.replies import Replies
 from routerd.forwarding.next_hop import NextHop
@@ -30,12 +31,14 @@ class Tracing:
         next_hop: NextHop,
         replies: Replies,
         registry: Registry,
+        repair: Repair,
     ) -> None:
         self._runtime = runtime
         self._neighbors = neighbors
         self._next_hop = next_hop
         self._replies = replies
         self._registry = registry
+        self._repair = repair
 
     def trace(self, ticket: int, request: Trace) -> None:
         Task(self._runtime, self._follow(ticket, *self._packet_of(request)))
@@ -79,6 +82,8 @@ class Tracing:
         by: str = request.by or ("booking" if request.booking else self._usual_way())
         if (by == "booking") != bool(request.booking):
             raise RequestError("invalid", "booking: is needed to trace by booking, and only then")
+        if request.backup and not request.booking:
+            raise RequestError("invalid", "backup: is for a trace by booking")
         if request.booking:
             booking = self._registry.get(request.booking)
             if booking.destination != request.destination:
@@ -87,7 +92,13 @@ class Tracing:
                 )
             instant = max(instant, booking.start) if request.at is None else instant
             booking_id, limits = booking.id, booking.limits | limits
-            present = sorted(clip(booking.segments, instant, instant + 1), key=lambda s: s.is_idle)
+            present = sorted(self._repair.carrying(booking, instant), key=lambda s: s.is_idle)
+            if request.backup and not (
+                present := clip(booking.backup * booking.is_open, instant, instant + 1)
+            ):
+                raise RequestError(
+                    "conflict", f"backup: booking {booking.id} has none at that time"
+                )
             version = present[0].version if present else 0
         table = _TABLES.get(by, Protocol.LINK_STATE)
         if table and table not in runtime.settings.protocols:

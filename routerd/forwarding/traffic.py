@@ -11,13 +11,15 @@ from functools import partial
 
 from routerd.booking.admission.ledger import Ledger
 from routerd.booking.lifecycle.registry import Registry
+from routerd.booking.lifecycle.repair import Repair
 from routerd.forwarding.carriers import Carriers
-from routerd.forwarding.data_plane import DataPlane
+from routerd.forwarding.data_plane import NO_FLOW, DataPlane
 from routerd.forwarding.flow_logs import FlowLogs, Sent
+from routerd.model.booking import Booking
 from routerd.model.errors import RequestError
 from routerd.model.plain import Json
 from routerd.model.requests import MAX_PACKETS_A_SECOND, ReadTraffic, SendTraffic
-from routerd.model.segments import clip
+from routerd.model.segments import Segment, clip
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Data
@@ -62,10 +64,17 @@ class _Flow:
 
 class Traffic:
     def __init__(
-        self, runtime: Runtime, neighbors: Neighbors, ledger: Ledger, registry: Registry
+        self,
+        runtime: Runtime,
+        neighbors: Neighbors,
+        ledger: Ledger,
+        registry: Registry,
+        repair: Repair,
     ) -> None:
         self._runtime = runtime
         self._registry = registry
+        self._repair = repair
+        repair.on_failover.append(self._tell_destination)
         self._carriers = Carriers(runtime, ledger)
         self._logs = FlowLogs(runtime)
         self.plane = DataPlane(runtime, neighbors, self._carriers, self._logs)
@@ -117,7 +126,7 @@ class Traffic:
         """Whom a client must ask about the packets, and how long they may take."""
         booking = self._registry.bookings.get(flow.wanted.booking) if flow else None
         now = self._runtime.second
-        segments = clip(booking.segments, now - LEASE_SECONDS, now + 2) if booking else []
+        segments = clip(booking.legs, now - LEASE_SECONDS, now + 2) if booking else []
         return {
             "routers": sorted({router for segment in segments for router in segment.path}),
             "delay": max((segment.metrics.get("delay", 0) for segment in segments), default=0),
@@ -163,7 +172,7 @@ class Traffic:
         booking, now = self._registry.bookings.get(flow.wanted.booking), self._runtime.second
         if not booking or not booking.is_open or not booking.start <= now < booking.end:
             return 0, {}
-        present = [s for s in booking.segments if s.start <= now < s.end]
+        present = self._repair.carrying(booking, now)
         flow.version = present[0].version if present else 0
         return booking.bandwidth, {(s.version, s.part): s.bandwidth for s in present}
 
@@ -172,11 +181,17 @@ class Traffic:
         booking_id, now = flow.wanted.booking, self._runtime.second
         versions = self._carriers.versions(booking_id, now)
         if versions and flow.version not in versions:
-            flow.version = versions[-1]
+            flow.version = versions[0]
         version = booking_id, flow.version or 0
         is_over = not versions and self._carriers.is_released(version)
         claims = [] if is_over else self._carriers.at(version, now)
         return sum(c.bandwidth for c in claims), {(c.version, c.part): c.bandwidth for c in claims}
+
+    def _tell_destination(self, booking: Booking, backup: Segment) -> None:
+        """Sends one packet over the backup, so that the way back follows before the Release."""
+        if booking.bidirectional:
+            way = backup.version, backup.part, booking.destination, self._runtime.second
+            self.plane.forward(Data(NO_FLOW, 0, booking.id, *way, (self._runtime.name,)), None)
 
     def _follow_source(self, packet: Data) -> None:
         """A packet tells of a repair sooner than the release of the old version does."""

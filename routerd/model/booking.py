@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from routerd.model.segments import Segment, gaps_of, shown
+from routerd.model.segments import Segment, clip, gaps_of, join, shown, spans_of
+from routerd.model.spans import FOREVER, Span, subtract
 
 WEAKEST = 7
 NO_PRIORITY = WEAKEST + 1
@@ -60,6 +61,9 @@ class Booking:
     state: State = State.SCHEDULED
     version: int = 0
     segments: tuple[Segment, ...] = ()
+    backup: tuple[Segment, ...] = ()
+    """Where it has one, the path that takes over, which shares no link with the working path."""
+    protect: bool = False
     limits: dict[str, float] = field(default_factory=dict)
     switching: bool = True
     avoid: tuple[str, ...] = ()
@@ -92,6 +96,21 @@ class Booking:
         assert len(twin.__dict__) == len(self.__dict__), changes
         return twin
 
+    @property
+    def legs(self) -> tuple[Segment, ...]:
+        """All that it has claims for: its segments, and its backup."""
+        return self.segments + self.backup
+
+    def with_legs(self, legs: Iterable[Segment]) -> "Booking":
+        joined = join(legs)
+        working = tuple(leg for leg in joined if not leg.is_backup)
+        return self.but(segments=working, backup=tuple(leg for leg in joined if leg.is_backup))
+
+    def unprotected(self, now: int) -> list[Span]:
+        """Returns the spans ahead in which it is carried, and should have a backup but has none."""
+        carried = (s for s in clip(self.segments, now, FOREVER) if not s.is_idle)
+        return subtract(spans_of(carried), spans_of(self.backup)) if self.protect else []
+
     def holders(self, segments: Iterable[Segment]) -> tuple[str, ...]:
         """The routers that hold a claim for these segments."""
         paths = (s.path if self.bidirectional else s.path[:-1] for s in segments)
@@ -118,11 +137,13 @@ class Booking:
             "movable": self.movable,
             "priority": self.priority,
             "preempt": self.preempt,
+            "protect": self.protect,
             "held_until": self.held_until,
             "key": self.key,
             "segments": [segment.describe() for segment in shown(self.segments)],
             "gaps": gaps_of(self.segments) if self.state is State.BROKEN else [],
             "harmed": [segment.describe() for segment in shown(harmed)],
+            "backup": [segment.describe() for segment in shown(self.backup) if self.is_open],
             "history": [entry._asdict() for entry in self.history],
         }
 

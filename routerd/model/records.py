@@ -78,6 +78,8 @@ class Claim:
     """For a claim of a detour, when the repair took it, in Unix milliseconds."""
     is_idle: bool = False
     """Its booking has a gap here, and keeps the claim only to return to it."""
+    is_backup: bool = False
+    """It was signalled as a backup. The source alone knows whether it has since taken over."""
 
     @property
     def rights(self) -> Rights:

@@ -50,6 +50,7 @@ class Terms(Params):
     movable: bool = False
     priority: int = Field(WEAKEST, ge=0, le=WEAKEST)
     preempt: bool = False
+    protect: bool = False
 
     @staticmethod
     def term_names() -> list[str]:
@@ -141,6 +142,7 @@ class Trace(Params):
         | None
     ) = None
     booking: str | None = None
+    backup: bool = False
     service: Name | None = Field(None, alias="class")
     limits: dict[Name, Weight] = Field(default_factory=dict)
     at: int | None = Field(None, ge=0, lt=FOREVER)

@@ -68,6 +68,7 @@ class Segment:
     """For a gap, or a detour that closed one, when the fault began, in Unix milliseconds."""
     repaired_at: int = 0
     """For a detour, when the repair took it, in Unix milliseconds."""
+    is_backup: bool = False
 
     @property
     def is_idle(self) -> bool:
@@ -123,7 +124,16 @@ def join(segments: Iterable[Segment]) -> tuple[Segment, ...]:
     joined: list[Segment] = []
     ending: dict[tuple[int, object], list[int]] = defaultdict(list)
     for s in sorted(segments, key=lambda s: (s.start, -s.bandwidth, s.links, s.part)):
-        kind = s.bandwidth, s.links, s.version, s.part, s.harm, s.harmed_at, s.repaired_at
+        kind = (
+            s.bandwidth,
+            s.links,
+            s.version,
+            s.part,
+            s.harm,
+            s.harmed_at,
+            s.repaired_at,
+            s.is_backup,
+        )
         if before := ending[s.start, kind]:
             index = before.pop()
             joined[index] = replace(s, start=joined[index].start)

@@ -71,7 +71,7 @@ Input = SessionUp | SessionDown | Heard | Received | Arrived | Call | Storage | 
 class Output:
     """The shell must make `writes` durable, all or none, before it acts on anything else here.
 
-    The one exception is `may_send_first`.
+    The exceptions are `packets`, which promise nothing, and `may_send_first`.
     """
 
     writes: dict[RecordKey, Record | None] = field(default_factory=dict)

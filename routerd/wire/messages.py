@@ -189,6 +189,8 @@ class Goal(IntEnum):
     """By how much the path falls short of the bandwidth at best, with nothing booked."""
     FULLEST = 4
     """It has no score. It keeps all the `times` of its one path, and needs one of the `starts`."""
+    SURVEY = 5
+    """It has no score. Each router takes the first probe only, and reports all its links."""
 
 
 class Probe(NamedTuple):
@@ -231,6 +233,18 @@ class Arrival(NamedTuple):
     score: Count = 0
 
 
+class Opening(NamedTuple):
+    """One direction of a link in a survey, with the starts from which it has the bandwidth free."""
+
+    tail: str
+    head: str
+    link: str
+    weights: Vector
+    starts: Times
+    plain_starts: Times
+    """Those of the starts that would preempt nobody."""
+
+
 class Outcome(IntEnum):
     """Of a flood. That of several is the greatest of theirs."""
 
@@ -251,6 +265,8 @@ class Echo(NamedTuple):
     obstacles: tuple[tuple[Reason, str], ...] = ()
     """For each kind of obstacle that the source can act on, one link where a probe met it, or for
     `NO_STORAGE` one router."""
+    openings: tuple[Opening, ...] = ()
+    """For the goal `SURVEY`. They tell nothing of starts from `rises_at` on."""
 
 
 class SelectiveProbe(NamedTuple):
@@ -335,6 +351,7 @@ class Reserve(NamedTuple):
     stores_until: Instant = 0
     """No hop stores it ahead after this instant, so no tombstone has to last longer."""
     repaired_at: Count = 0
+    is_backup: bool = False
 
 
 class Confirm(NamedTuple):

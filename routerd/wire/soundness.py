@@ -126,6 +126,10 @@ def _check_echo(echo: Echo, _link_id: str, _ends: Ends, metrics: int) -> None:
         _check_vector(sums, metrics)
         _check_times(times)
         _check_times(starts)
+    for opening in echo.openings:
+        _check_vector(opening.weights, metrics)
+        _check_times(opening.starts)
+        _check_times(opening.plain_starts)
 
 
 def _check_ack(ack: Ack, link_id: str, _ends: Ends, metrics: int) -> None:

@@ -3,5 +3,6 @@
 `requests` takes the clients' calls, and `modify` works out what a change asks for. `setup` tries
 until a new version is committed on every hop, and the `registry` stores the booking and follows
 the clock. After a fault, `repair` keeps a `job` for each booking that was harmed. Each attempt of
-it, a `restoration`, turns the `harm` into gaps and closes them by `detours`.
+it, a `restoration`, turns the `harm` into gaps and closes them by `detours`, unless
+`protection` has a backup ready.
 """

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from routerd.model.booking import Booking
 from routerd.model.instants import format_utc
 from routerd.model.segments import (
     Cause,
@@ -20,6 +21,7 @@ from routerd.model.spans import Span, union
 from routerd.model.units import format_bandwidth, format_duration
 
 MAX_REASONS = 3
+_ENDS_A_LACK = "unprotected", "protected", "moved", "rescheduled", "modified"
 
 
 class Loss(NamedTuple):
@@ -73,6 +75,23 @@ def changes_between(
         extent = "" if len(gaps) == len(after) else _extent(opened)
         changes.append(("broken", f"{causes_in_words(opened)}, and {verdict}{extent}"))
     return changes
+
+
+def backup_change(
+    booking: Booking, now: int, lost: Sequence[Segment], *, has_grown: bool
+) -> list[tuple[str, str]]:
+    """Returns the history's entry after a search for a backup, unless it has said the same."""
+    cause = f"{causes_in_words(lost)}, and " if lost else ""
+    if not (spans := booking.unprotected(now)):
+        return [("protected", f"{cause}it has a new backup")]
+    said = [entry.change for entry in booking.history if entry.change in _ENDS_A_LACK]
+    if not (lost or has_grown) and said[-1:] == ["unprotected"]:
+        return []
+    (start, end), more = spans[0], f", and {len(spans) - 1} more" * (len(spans) > 1)
+    when = f" for {format_duration(end - start)} from {format_utc(start)}{more}"
+    return [
+        ("unprotected", f"{cause}no disjoint path fits as a backup{when * bool(booking.backup)}")
+    ]
 
 
 def _uncovered(gap: Segment, others: Iterable[Segment]) -> list[Segment]:

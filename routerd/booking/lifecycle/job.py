@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from routerd.booking.lifecycle.harm import Loss
+from routerd.model.segments import Segment
 from routerd.model.spans import FOREVER, Span
 from routerd.runtime.tasks import Mailbox, Signal, Task
 
@@ -15,7 +16,7 @@ class Phase(Enum):
     PLANNING = auto()
     SIGNALLING = auto()
     WATCHING = auto()
-    """Gaps remain that nothing can carry, until a hop reports a change."""
+    """Gaps remain, or a backup is missing, until a hop reports a change."""
     DONE = auto()
 
 
@@ -23,7 +24,7 @@ NEXT_PHASES = {
     Phase.QUEUED: {Phase.CHECKING, Phase.PLANNING, Phase.WATCHING, Phase.DONE},
     Phase.CHECKING: {Phase.PLANNING, Phase.QUEUED},
     Phase.PLANNING: {Phase.SIGNALLING, Phase.QUEUED},
-    Phase.SIGNALLING: {Phase.QUEUED},
+    Phase.SIGNALLING: {Phase.PLANNING, Phase.QUEUED},
     Phase.WATCHING: {Phase.QUEUED},
     Phase.DONE: set(),
 }
@@ -37,6 +38,9 @@ class Job:
     losses: dict[Loss, None] = field(default_factory=dict)
     """Those that the stored booking does not show yet."""
     needs_check: bool = False
+    needs_backup: bool = False
+    lost_backup: list[Segment] = field(default_factory=list)
+    """The parts of its backup that were harmed, until the history has said so."""
     reweighed_at: int = 1
     has_news: bool = False
     news: Signal = field(default_factory=Signal)

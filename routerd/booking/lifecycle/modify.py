@@ -3,19 +3,19 @@
 from dataclasses import replace
 from functools import partial
 
+from routerd.booking.lifecycle.protection import disjoint_from, find_backup
 from routerd.booking.lifecycle.registry import Registry
 from routerd.booking.lifecycle.setup import Order, Setup
+from routerd.booking.methods.context import Context
 from routerd.booking.methods.registry import check_terms
-from routerd.booking.signalling.source import Signalling
 from routerd.booking.signalling.timeouts import Progress, RetryableError
-from routerd.model.booking import NO_PRIORITY, Booking
+from routerd.model.booking import NO_PRIORITY, Booking, State
 from routerd.model.errors import RequestError
 from routerd.model.instants import format_utc
 from routerd.model.metrics import format_values
 from routerd.model.requests import Modification, window_of
-from routerd.model.segments import Segment, clip, join, rescaled, steps_of
+from routerd.model.segments import Segment, clip, join, rescaled, spans_of, steps_of
 from routerd.model.units import format_bandwidth, format_duration
-from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Reason
 
 _FINAL = {
@@ -29,12 +29,11 @@ _FINAL = {
 
 
 class Modifying:
-    def __init__(
-        self, runtime: Runtime, setup: Setup, signalling: Signalling, registry: Registry
-    ) -> None:
-        self._runtime = runtime
+    def __init__(self, context: Context, setup: Setup, registry: Registry) -> None:
+        self._runtime = context.runtime
+        self._search = context.search
         self._setup = setup
-        self._signalling = signalling
+        self._signalling = context.signalling
         self._registry = registry
 
     async def run(self, changes: Modification) -> Booking:
@@ -43,16 +42,22 @@ class Modifying:
             wanted = order_for(old, changes, self._runtime.second).wanted
             if asks_no_more(old, wanted, changes):
                 # It only gives claims back, so it needs no path, no room and no place in a queue.
-                rest = rescaled(clip(old.segments, wanted.start, wanted.end), wanted.bandwidth)
-                return self._record(
-                    old, wanted.but(segments=tuple(rest), displaces=old.displaces), changes
-                )
+                kept = old.segments, old.backup * wanted.protect
+                rest = [rescaled(clip(s, wanted.start, wanted.end), wanted.bandwidth) for s in kept]
+                smaller = wanted.with_legs([*rest[0], *rest[1]]).but(displaces=old.displaces)
+                return self._record(old, smaller, changes)
         return await self._setup.run(old, partial(self._attempt, changes))
 
     async def _attempt(self, changes: Modification, progress: Progress) -> Booking:
         old = self._registry.get_open(changes.id)
         order = order_for(old, changes, self._runtime.second)
         check_terms(order.wanted, self._runtime)
+        # One that has no whole backup now need not wait for one in order to change.
+        is_protected, now = order.wanted.protect, self._runtime.second
+        if is_protected and old.protect and (old.unprotected(now) or old.state is State.BROKEN):
+            order = order._replace(
+                wanted=order.wanted.but(protect=False), first_plan=_same_paths(old, order.wanted)
+            )
         try:
             if _is_pinned(old, order.wanted, self._runtime.second):
                 placed = await self._on_present_paths(old, order.wanted)
@@ -62,7 +67,9 @@ class Modifying:
             if changes.moves_window or refusal.code == "busy":
                 raise
             placed = await self._around_gaps(old, order.wanted, refusal)
-        booking = self._record(old, placed.but(messages=progress.messages), changes)
+        booking = self._record(
+            old, placed.but(messages=progress.messages, protect=is_protected), changes
+        )
         # It may have been cancelled meanwhile, and then this raises.
         return booking if booking.version == placed.version else self._registry.get_open(changes.id)
 
@@ -74,6 +81,11 @@ class Modifying:
         rule = f"booking {old.id} is running with switching off, so it must keep its path"
         if len(plan) > wanted.max_paths:
             raise RequestError("conflict", f"max_paths: {rule}s")
+        if wanted.protect:
+            spans = [(wanted.start, wanted.end)]
+            if not (backup := await find_backup(self._search, wanted, plan, spans)):
+                raise RequestError("no_capacity", f"{rule}, and no disjoint path fits as a backup")
+            plan += backup
         try:
             return await self._signalling.book(wanted, plan)
         except RetryableError as error:
@@ -97,7 +109,7 @@ class Modifying:
             placed = await self._signalling.book(wanted, carried) if carried else wanted
         except RetryableError as error:
             raise refusal if error.refusal and error.refusal.reason in _FINAL else error from None
-        return placed.but(segments=join([*placed.segments, *gaps]))
+        return placed.with_legs([*placed.segments, *gaps])
 
     def _record(self, old: Booking, placed: Booking, changes: Modification) -> Booking:
         booking, reason = merged(old, placed, changes)
@@ -106,9 +118,17 @@ class Modifying:
 
 def asks_no_more(old: Booking, wanted: Booking, changes: Modification) -> bool:
     """Returns whether a modification keeps every term that the hops know, or asks for less."""
-    terms = (name for name in Modification.term_names() if name not in ("bandwidth", "movable"))
+    terms = (
+        name
+        for name in Modification.term_names()
+        if name not in ("bandwidth", "movable", "protect")
+    )
     is_same = all(getattr(old, name) == getattr(wanted, name) for name in terms)
-    is_smaller = wanted.bandwidth <= old.bandwidth and wanted.end <= old.end
+    is_smaller = (
+        wanted.bandwidth <= old.bandwidth
+        and wanted.end <= old.end
+        and wanted.protect <= old.protect
+    )
     return is_same and is_smaller and not changes.moves_window
 
 
@@ -145,9 +165,19 @@ def order_for(old: Booking, changes: Modification, now: int) -> Order:
         method="auto",
         displaces=NO_PRIORITY,
         segments=(),
+        backup=(),
         **changes.terms(),
     )
-    return Order(wanted, first_plan=_same_paths(old, wanted))
+    plan = _same_paths(old, wanted)
+    if wanted.protect:
+        backup = _same_paths(old.but(segments=old.backup), wanted)
+        is_whole = (
+            plan and spans_of(backup) == spans_of(plan) and disjoint_from(backup, plan) == backup
+        )
+        plan = (
+            [*plan, *(replace(segment, is_backup=True) for segment in backup)] if is_whole else []
+        )
+    return Order(wanted, first_plan=plan)
 
 
 def merged(old: Booking, placed: Booking, changes: Modification) -> tuple[Booking, str]:

@@ -7,7 +7,7 @@ from functools import partial
 from routerd.booking.signalling.teardown import Teardowns
 from routerd.model.booking import NEXT_STATES, Booking, HistoryEntry, State
 from routerd.model.errors import RequestError, brief
-from routerd.model.segments import Segment, clip, join
+from routerd.model.segments import clip, join
 from routerd.model.spans import FOREVER
 from routerd.runtime.runtime import Runtime
 
@@ -66,9 +66,9 @@ class Registry:
         """
         old = self.bookings.get(booking.id)
         if booking.history and not (old and old.is_open):
-            self._teardowns.follow(booking, booking.but(segments=()))
+            self._teardowns.follow(booking, booking.with_legs(()))
             return old or booking.but(state=State.CANCELLED)
-        booking = booking.but(segments=_tidied(booking.segments, self._runtime.second), harmed_at=0)
+        booking = _tidied(booking, self._runtime.second).but(harmed_at=0)
         if old:
             booking = booking.but(history=old.history, held_until=old.held_until)
         if booking.key:
@@ -123,7 +123,7 @@ class Registry:
             has_mended = booking.state is State.BROKEN and NEXT_STATES[state]
             reason = "its gap has passed" if has_mended else _BY_CLOCK.get(state, "its time came")
             changes = [(state.value, reason)] if state is not booking.state else []
-            self._put(booking.but(state=state, segments=_tidied(booking.segments, now)), *changes)
+            self._put(_tidied(booking, now).but(state=state), *changes)
         if NEXT_STATES[state]:
             edges = booking.start, booking.end, booking.held_until or 0, *gap_ends
             due = min(edge for edge in edges if edge > now)
@@ -145,7 +145,7 @@ class Registry:
             )
         self.bookings[booking.id] = booking
         self._runtime.save(booking)
-        if old and (old.segments is not booking.segments or not booking.is_open):
+        if old and (old.legs != booking.legs or not booking.is_open):
             self._teardowns.follow(old, booking, on_released)
         if not booking.is_open:
             self._close(booking.id)
@@ -162,11 +162,13 @@ class Registry:
             self._runtime.erase(forgotten)
 
 
-def _tidied(segments: tuple[Segment, ...], now: int) -> tuple[Segment, ...]:
-    """Keeps of the past only its paths, and of those only the latest."""
-    if not segments or min(segment.end for segment in segments) > now:
-        return segments
-    past = join(segment.bare() for segment in segments if segment.end <= now)
+def _tidied(booking: Booking, now: int) -> Booking:
+    """Keeps of the past only its working paths, and of those only the latest."""
+    if all(leg.end > now for leg in booking.legs):
+        return booking
+    past = join(segment.bare() for segment in booking.segments if segment.end <= now)
     ends = sorted(segment.end for segment in past)
     oldest = ends[-MAX_PAST_SEGMENTS - 1] if len(ends) > MAX_PAST_SEGMENTS else 0
-    return join(clip([*past, *(s for s in segments if s.end > now)], oldest, FOREVER))
+    return booking.with_legs(
+        clip([*past, *(s for s in booking.legs if s.end > now)], oldest, FOREVER)
+    )

@@ -8,11 +8,13 @@ Strongest first is a rule of admission, not an order in time: see `Rights`.
 """
 
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 
 from routerd.booking.lifecycle.detours import SharedDetours
 from routerd.booking.lifecycle.harm import Loss
 from routerd.booking.lifecycle.job import Job, Phase
+from routerd.booking.lifecycle.protection import carrying
 from routerd.booking.lifecycle.registry import Registry
 from routerd.booking.lifecycle.restoration import Parts, Restoration
 from routerd.booking.lifecycle.setup import Setup, Turn
@@ -22,7 +24,7 @@ from routerd.booking.search.watchers import RECHECK_SECONDS
 from routerd.booking.signalling.timeouts import Progress
 from routerd.model.booking import NO_PRIORITY, REPAIRS, Booking, State
 from routerd.model.errors import RequestError
-from routerd.model.segments import Cause, Harm
+from routerd.model.segments import Cause, Harm, Segment, clip
 from routerd.runtime.tasks import Mailbox, Task
 from routerd.wire.messages import Changed, Notice
 
@@ -35,6 +37,8 @@ class Repair:
         self._setup = setup
         self._registry = registry
         self._jobs: dict[str, Job] = {}
+        self.on_failover: list[Callable[[Booking, Segment], None]] = []
+        """Each is called with a running booking and the backup that has just taken over."""
         self._working = 0
         self._parts = Parts(context, refusals, registry, SharedDetours(), self._count)
         self.outcomes = Counter(dict.fromkeys((*REPAIRS, "reweighed"), 0))
@@ -62,7 +66,7 @@ class Repair:
         booking = self._registry.bookings.get(notice.booking)
         if not booking or not booking.is_open:
             return
-        if any(segment.version == notice.version for segment in booking.segments):
+        if any(segment.version == notice.version for segment in booking.legs):
             job = self._job(booking.id)
             if notice.reason.name in Cause.__members__:
                 harm = Harm(Cause[notice.reason.name], notice.link)
@@ -72,6 +76,24 @@ class Repair:
             else:
                 job.needs_check, job.reweighed_at = True, notice.since
             job.wake()
+            if booking.backup:
+                self._announce_failover(booking, notice)
+
+    def carrying(self, booking: Booking, instant: int) -> list[Segment]:
+        """Returns the segments that traffic takes: a backup's, as soon as a notice comes."""
+        job = self._jobs.get(booking.id)
+        if job and job.losses and booking.backup:
+            return carrying(booking, job.losses, instant)
+        return [segment for segment in booking.segments if segment.start <= instant < segment.end]
+
+    def _announce_failover(self, booking: Booking, notice: Notice) -> None:
+        now = self._runtime.second
+        was_hit = any(s.version == notice.version for s in clip(booking.segments, now, now + 1))
+        for segment in self.carrying(booking, now):
+            if was_hit and segment.version != notice.version:
+                self._runtime.rerouted_at = self._runtime.now.wall
+                for listener in self.on_failover:
+                    listener(booking, segment)
 
     def changed(self, news: Changed) -> None:
         for job in self._jobs.values():
@@ -94,10 +116,11 @@ class Repair:
         while (booking := self._registry.bookings.get(booking_id)) and booking.is_open:
             pause = await self._work(booking, job)
             booking = self._registry.bookings.get(booking_id, booking)
-            is_due = bool(job.losses or job.needs_check)
+            is_due = bool(job.losses or job.needs_check or job.needs_backup)
             if not is_due or pause < RECHECK_SECONDS:
                 job.release_waiting()
-            if not is_due and booking.state is not State.BROKEN:
+            lacks = booking.state is State.BROKEN or booking.unprotected(self._runtime.second)
+            if not is_due and not lacks:
                 break
             if pause < RECHECK_SECONDS or not (is_due or job.has_news):
                 job.enter(Phase.WATCHING)
@@ -112,6 +135,7 @@ class Repair:
         """Runs the setup loop once, and returns how long to wait for news before it runs again."""
         rank = (booking.start > self._runtime.second) * NO_PRIORITY + booking.priority
         is_urgent = bool(job.losses) or (job.has_news and booking.state is State.BROKEN)
+        rank += 0 if is_urgent else 2 * NO_PRIORITY
         self._working += 1
         try:
             await self._setup.run(
@@ -130,5 +154,6 @@ class Repair:
             await Restoration(self._parts, booking, job, progress).run()
 
     def _count(self, outcome: str) -> None:
-        self.outcomes[outcome] += 1
+        if outcome in self.outcomes:
+            self.outcomes[outcome] += 1
         self._runtime.changed_at = self._runtime.repaired_at = self._runtime.now.wall

@@ -145,8 +145,8 @@ class Requests:
 
     async def _modify(self, changes: Modification) -> Json:
         booking = await self._modifying.run(changes)
-        if booking.state is State.BROKEN:
-            # Now that it asks for less, there may be a way.
+        if booking.state is State.BROKEN or booking.unprotected(self._runtime.second):
+            # With its new terms there may be a way.
             await self._repair.check(booking.id)
         return await self._in_force(booking)
 

@@ -9,8 +9,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from routerd.booking.lifecycle.detours import Detours, SharedDetours
-from routerd.booking.lifecycle.harm import Loss, causes_in_words, changes_between, with_losses
+from routerd.booking.lifecycle.harm import (
+    MAX_REASONS,
+    Loss,
+    backup_change,
+    causes_in_words,
+    changes_between,
+)
 from routerd.booking.lifecycle.job import Job, Phase
+from routerd.booking.lifecycle.protection import after_losses, disjoint_from, find_backup
 from routerd.booking.lifecycle.registry import Registry
 from routerd.booking.lifecycle.setup import PROMPT_TRIES, PartialViewError, require_whole_view
 from routerd.booking.methods.context import Context
@@ -18,7 +25,7 @@ from routerd.booking.search.refusals import Refusals
 from routerd.booking.search.source import Window
 from routerd.booking.signalling.timeouts import Progress, RetryableError
 from routerd.model.booking import NO_PRIORITY, Booking, State, starting_at
-from routerd.model.segments import Cause, Harm, Segment, clip, join, spans_of
+from routerd.model.segments import Cause, Harm, Segment, clip, inside, join, outside, spans_of
 from routerd.model.spans import FOREVER
 from routerd.wire.messages import Reason, Refused, Spread
 
@@ -46,9 +53,9 @@ class Restoration:
         self._progress = progress
         self._now = self._runtime.second
         self._losses = list(job.losses)
-        self._ahead = with_losses(clip(booking.segments, self._now, FOREVER), self._losses)
-        """Its segments from now on, with all the harm that is known."""
-        self._is_check_held_up = False
+        self._paths = after_losses(booking, clip(booking.legs, self._now, FOREVER), self._losses)
+        job.lost_backup = (job.lost_backup + self._paths.lost)[-MAX_REASONS:]
+        self._is_check_held_up = self._has_failed_over = False
 
     @property
     def _is_view_whole(self) -> bool:
@@ -59,34 +66,82 @@ class Restoration:
         needs_check, job.needs_check = job.needs_check, False
         job.has_news, job.watched = False, (0, FOREVER)
         try:
+            self._fail_over()
             if self._progress.failures >= PATIENT_TRIES and self._losses:
-                self._record(self._ahead, "no other path has been found yet")
+                self._record(self._paths.working, "no other path has been found yet")
             if needs_check:
                 job.enter(Phase.CHECKING)
                 await self._check()
+                self._fail_over()
             job.enter(Phase.PLANNING)
+            # A new backup waits for a later turn, behind the bookings that have no path at all.
+            is_fresh = bool(self._losses) or self._has_failed_over
             await self._close_gaps()
+            if is_fresh:
+                job.needs_backup = bool(self._booking.unprotected(self._now))
+            else:
+                await self._renew_backup()
         except RetryableError:
             job.needs_check |= needs_check
             raise
         finally:
             job.enter(Phase.QUEUED)
 
+    def _fail_over(self) -> None:
+        """Records that the backup has taken over, which traffic has done already."""
+        if left := self._paths.left:
+            past = clip(self._booking.legs, 0, self._now)
+            # Harm that the backup cannot make good stays among the losses, for restoration.
+            stored = clip(self._booking.segments, self._now, FOREVER)
+            gaps = spans_of(s for s in self._paths.working if s.is_idle)
+            ahead = [*(s for s in self._paths.working if not s.is_idle), *inside(stored, gaps)]
+            booking = self._booking.with_legs([*past, *ahead, *self._paths.backup])
+            change = "moved", f"{causes_in_words(left)}, and its backup took over"
+            self._booking = self._parts.registry.record(booking, change)
+            self._parts.count_outcome("moved")
+            self._paths, self._has_failed_over = self._paths._replace(left=[]), True
+
+    async def _renew_backup(self) -> None:
+        booking, job = self._booking, self._job
+        if not booking.is_open or not (spans := booking.unprotected(self._now)):
+            job.needs_backup = False
+            return
+        job.enter(Phase.PLANNING)
+        job.watched, kept = (0, FOREVER), list(booking.backup)
+        if not booking.switching:
+            spans = spans_of(s for s in clip(booking.segments, self._now, FOREVER) if not s.is_idle)
+        found = await find_backup(self._context.search, booking, booking.segments, spans)
+        if found:
+            now = self._runtime.millisecond
+            legs = [replace(segment, harmed_at=now, repaired_at=now) for segment in found]
+            placed = await self._signal(booking.but(displaces=NO_PRIORITY), legs)
+            booking = booking.with_legs(
+                [*booking.segments, *outside(kept, spans_of(found)), *placed.backup]
+            )
+        change = backup_change(booking, self._now, job.lost_backup, has_grown=bool(found))
+        job.needs_backup, job.lost_backup = False, []
+        self._store(booking, change, is_new=bool(found or change))
+
     async def _check(self) -> None:
         """Asks the hops about all that should be carried, and puts waiting claims in force."""
-        carried, check = [s for s in self._ahead if not s.is_idle], self._context.signalling.check
+        legs, check = [*self._paths.working, *self._paths.backup], self._context.signalling.check
+        carried = [leg for leg in legs if not leg.is_idle]
         checked = await check(self._booking, carried)
         if checked.waits and (checked.refused or self._losses):
             # Nobody is evicted for a booking that may be about to move or end.
             self._job.needs_check = True
         elif checked.waits:
             checked = await check(self._booking, carried, after=checked)
-        ahead = [segment for segment in self._ahead if segment.is_idle]
+        ahead = [leg for leg in legs if leg.is_idle]
         ahead += [replace(segment, harm=None) for segment in checked.confirmed]
         ahead += [segment for segment, _ in checked.refused]
         losses = [loss for answer in checked.refused if (loss := self._loss_of(*answer))]
         self._job.losses.update(dict.fromkeys(losses))
-        self._ahead, self._losses = with_losses(ahead, losses), self._losses + losses
+        self._paths, self._losses = (
+            after_losses(self._booking, ahead, losses),
+            self._losses + losses,
+        )
+        self._job.lost_backup += self._paths.lost
 
     def _loss_of(self, segment: Segment, refusal: Refused) -> Loss | None:
         if refusal.reason.name not in Cause.__members__:
@@ -102,7 +157,11 @@ class Restoration:
     async def _close_gaps(self) -> None:
         booking, context, obstacles = self._booking, self._context, self._progress.obstacles
         plan = Detours(
-            context.search, context.placement, booking, self._ahead, self._runtime.millisecond
+            context.search,
+            context.placement,
+            booking,
+            self._paths.working,
+            self._runtime.millisecond,
         )
         if plan.gaps() and booking.state is not State.BROKEN:
             await self._parts.shared.close_gaps(booking, plan)
@@ -145,7 +204,7 @@ class Restoration:
 
     async def _reschedule(self, plan: Detours) -> bool:
         """Moves the start of a booking that cannot keep all its time, if another time is whole."""
-        booking, (first, last) = self._booking, self._booking.window
+        booking, (first, last) = self._booking.but(protect=False), self._booking.window
         if not (gaps := plan.gaps()) or not self._is_view_whole:
             return False
         window = Window(max(first, self._runtime.second), last, booking.end - booking.start)
@@ -161,7 +220,7 @@ class Restoration:
             starting_at(booking, found.start).but(displaces=found.displaces), legs
         )
         change = "rescheduled" if moved.start != booking.start else "moved"
-        self._store(moved, [(change, causes_in_words(gaps))])
+        self._store(moved.but(protect=self._booking.protect), [(change, causes_in_words(gaps))])
         return True
 
     def _final_gaps(self, plan: Detours) -> list[Segment]:
@@ -177,6 +236,7 @@ class Restoration:
             return False
         reason = f"{causes_in_words(gaps)}, and no other path fits"
         self._parts.registry.end(self._booking.id, State.PREEMPTED, reason)
+        self._booking = self._booking.but(state=State.PREEMPTED, protect=False)
         self._parts.count_outcome(State.PREEMPTED.value)
         return True
 
@@ -189,11 +249,16 @@ class Restoration:
 
     def _record(self, ahead: Sequence[Segment], verdict: str) -> None:
         old = self._booking.segments
-        changes = changes_between(clip(old, self._now, FOREVER), self._ahead, ahead, verdict)
-        segments = join([*clip(old, 0, self._now), *ahead])
-        if _lacking(ahead, self._now) < _lacking(self._ahead, self._now):
+        changes = changes_between(
+            clip(old, self._now, FOREVER), self._paths.working, ahead, verdict
+        )
+        backup = disjoint_from(self._paths.backup, ahead)
+        booking = self._booking.with_legs(
+            [*clip(self._booking.legs, 0, self._now), *ahead, *backup]
+        )
+        if _lacking(ahead, self._now) < _lacking(self._paths.working, self._now):
             self._runtime.rerouted_at = self._runtime.now.wall
-        self._store(self._booking.but(segments=segments), changes, is_new=segments != old)
+        self._store(booking, changes, is_new=booking.legs != self._booking.legs)
 
     def _store(
         self, booking: Booking, changes: list[tuple[str, str]], *, is_new: bool = True

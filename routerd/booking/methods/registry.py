@@ -17,7 +17,7 @@ class Method(NamedTuple):
     """Where its `find` is. A command that only checks requests need not import the router."""
     table: Protocol | None = None
     """The routing protocol that must be running."""
-    lacks: tuple[str, ...] = ("max_paths", "preempt")
+    lacks: tuple[str, ...] = ("max_paths", "preempt", "protect")
     """The fields of a request that it cannot take into account."""
     defers: bool = True
     """Whether it looks at later starts than the first."""
@@ -28,14 +28,14 @@ _METHODS = {
     "dar": Method(
         "dar",
         Protocol.SSM,
-        ("limits", "avoid", "switching", "bidirectional", "max_paths", "preempt"),
+        ("limits", "avoid", "switching", "bidirectional", "max_paths", "preempt", "protect"),
     ),
     "dmr": Method("dmr", Protocol.DMR),
     "rmcp": Method("rmcp"),
     "samcra": Method("samcra", Protocol.LINK_STATE, defers=False),
 }
 _SELECTIVE = Method(
-    "selective.source", lacks=("bidirectional", "max_paths", "preempt"), defers=False
+    "selective.source", lacks=("bidirectional", "max_paths", "preempt", "protect"), defers=False
 )
 """It serves every variant of selective probing, those that users add too."""
 
@@ -66,6 +66,8 @@ def check_request(request: Request, runtime: Runtime) -> None:
 def check_terms(terms: Request | Booking, runtime: Runtime) -> None:
     for end in {runtime.name, terms.destination}.intersection(terms.avoid):
         raise _invalid("avoid", f"{end!r} is an end of the booking")
+    if terms.protect and terms.max_paths > 1:
+        raise _invalid("protect", "cannot be had with max_paths above 1; a split has no backup")
     check_limits(terms.limits, runtime)
 
 

@@ -25,10 +25,24 @@ from routerd.routing.distances import Outlook, may_fit
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.tables import Tables
 from routerd.runtime.runtime import Runtime
-from routerd.wire.messages import Arrival, Echo, Goal, Outcome, Probe, Reason, Searched, Spread
+from routerd.wire.messages import (
+    Arrival,
+    Echo,
+    Goal,
+    Opening,
+    Outcome,
+    Probe,
+    Reason,
+    Searched,
+    Spread,
+    Times,
+)
 
 MAX_SEARCHES = 50_000
 """A router remembers this many searches. One more is interrupted, and its source tries again."""
+
+MAX_SURVEYED_SPANS = 200
+"""A survey reports this many spans of starts for a link, and the source then asks for more."""
 
 
 @dataclass(slots=True)
@@ -76,6 +90,7 @@ class _Forwarded:
     messages: int = 0
     rises_at: int = FOREVER
     obstacles: dict[Reason, str] = field(default_factory=dict)
+    openings: list[Opening] = field(default_factory=list)
 
 
 def _has_chance(probe: Probe, sums: Weights, outlook: Outlook) -> bool:
@@ -98,6 +113,8 @@ class Openings:
     def narrow(self, probe: Probe, link: Adjacency, report: _Forwarded) -> Probe | None:
         """Returns what is left of the probe, and notes in `report` what stood in its way."""
         demand, committed = probe.demand, self._ledger.committed[link.id]
+        if probe.goal is Goal.SURVEY:
+            return probe
         if not self._ledger.can_store(probe.path[0], demand):
             report.obstacles.setdefault(Reason.NO_STORAGE, self._runtime.name)
             return None
@@ -123,6 +140,27 @@ class Openings:
             return None
         harm = self._harm(probe, committed, span) if probe.goal is Goal.GENTLEST else 0
         return probe._replace(times=times, starts=starts, score=min(probe.score + harm, FOREVER))
+
+    def survey(self, probe: Probe, link: Adjacency, report: _Forwarded) -> None:
+        """Reports the starts from which a link has the bandwidth free for the whole duration."""
+        demand, committed, first = probe.demand, self._ledger.committed[link.id], probe.starts[0][0]
+        if not (can_store := self._ledger.can_store(probe.path[0], demand)):
+            report.obstacles.setdefault(Reason.NO_STORAGE, self._runtime.name)
+
+        def starts_on(calendar: Calendar) -> Times:
+            until = min(probe.starts[-1][1] + probe.duration, FOREVER)
+            free = calendar.times_for(
+                demand.booking, demand.priority, demand.bandwidth, first, until
+            )
+            starts = intersect(probe.starts, starts_in(free, probe.duration, FOREVER)) * can_store
+            for start, _ in starts[MAX_SURVEYED_SPANS:][:1]:
+                report.rises_at = min(report.rises_at, start)
+            return tuple(starts[:MAX_SURVEYED_SPANS])
+
+        plain = starts_on(committed)
+        starts = plain if demand.rights.are_none else starts_on(committed.without(demand.rights))
+        way = self._runtime.name, link.config.neighbor, link.id
+        report.openings.append(Opening(*way, link.weights, starts, plain))
 
     def _taken(self, probe: Probe, link: Adjacency) -> int:
         """Returns what a split's other parts need of this direction, less what may be undone."""
@@ -215,6 +253,7 @@ class Probing:
             forwarded.messages += echo.messages
             forwarded.rises_at = min(forwarded.rises_at, echo.rises_at)
             forwarded.obstacles.update(echo.obstacles)
+            forwarded.openings += echo.openings
             if not forwarded.echoes_due:
                 self._echo(forwarded)
 
@@ -234,8 +273,15 @@ class Probing:
 
     def _take(self, forwarded: _Forwarded, probe: Probe) -> None:
         covered = self._covered(probe)
-        if covered.probes >= self._runtime.settings.search_budget and probe.trail:
+        if (
+            covered.probes >= self._runtime.settings.search_budget
+            and probe.trail
+            and probe.goal is not Goal.SURVEY
+        ):
             forwarded.outcome = Outcome.OVER_BUDGET
+            return
+        if probe.goal is Goal.SURVEY:
+            self._survey(forwarded, probe, covered)
             return
         times, starts = map(tuple, covered.trim(probe))
         if (times or starts) and probe.demand.destination == self._runtime.name:
@@ -243,6 +289,15 @@ class Probing:
             forwarded.arrivals = [Arrival(times, starts, *way)]
         elif times or starts:
             self._flood(forwarded, probe._replace(times=times, starts=starts))
+
+    def _survey(self, forwarded: _Forwarded, probe: Probe, covered: _Covered) -> None:
+        if not covered.probes and probe.starts:
+            covered.probes = 1
+            for link in self._neighbors.up_links():
+                if not is_avoided(link, probe.demand):
+                    self._openings.survey(probe, link, forwarded)
+            if probe.demand.destination != self._runtime.name:
+                self._flood(forwarded, probe)
 
     def _flood(self, forwarded: _Forwarded, probe: Probe) -> None:
         for link in self._neighbors.starting_links():
@@ -296,6 +351,7 @@ class Probing:
             messages + 2,
             forwarded.rises_at,
             tuple(forwarded.obstacles.items()),
+            tuple(forwarded.openings),
         )
         if probe.trail:
             self._neighbors.send(probe.trail[-1], echo)

@@ -16,6 +16,9 @@ from routerd.wire.messages import Arrival, Goal, Outcome, Reason, Spread
 
 
 def gave_up(wanted: Booking, finding: Finding, budget: int) -> RequestError:
+    if wanted.protect and finding.start is None:
+        message = "no two disjoint paths within the limits were found, though they may exist"
+        return RequestError("gave_up", f"{message}; lift a limit, or raise settings.search_budget")
     if wanted.max_paths > 1 and finding.start is None:
         message = f"no split over {wanted.max_paths} paths was found, though one may exist"
         return RequestError("gave_up", f"{message}; allow more paths, or narrow the window")
@@ -81,7 +84,19 @@ class Refusals:
             return unmet or RequestError("no_capacity", _is_full(wanted))
         if not await self._paths(wanted, {}):
             return await self._too_wide(wanted)
-        return await self._unmet_limit(wanted) or RequestError("no_capacity", _is_full(wanted))
+        unmet = await self._unmet_limit(wanted) or await self._no_pair(wanted)
+        return unmet or RequestError("no_capacity", _is_full(wanted))
+
+    async def _no_pair(self, wanted: Booking) -> RequestError | None:
+        if not wanted.protect:
+            return None
+        is_any, is_within_limits = await self._placement.pairing.could_fit(wanted)
+        pair = f"no two paths {_ends(wanted)} that share no link"
+        if not is_any:
+            return RequestError("no_route", f"there are {pair}, so it cannot be protected")
+        if not is_within_limits:
+            return RequestError("limits_unmet", f"{pair} both meet {format_values(wanted.limits)}")
+        return None
 
     async def is_in_reach(self, booking: Booking) -> bool:
         """Returns whether any path leads to the destination, however full its links are."""
@@ -171,6 +186,7 @@ def _is_full(wanted: Booking, when: str = "in the window") -> str:
     inside = f" within {format_values(wanted.limits)}" if wanted.limits else ""
     rate, duration = format_bandwidth(wanted.bandwidth), format_duration(wanted.end - wanted.start)
     paths = f"set of {wanted.max_paths} paths" if wanted.max_paths > 1 else "path"
+    paths = "pair of disjoint paths" if wanted.protect else paths
     return f"no {paths} {_ends(wanted)}{inside} has {rate} free for {duration} {when}"
 
 

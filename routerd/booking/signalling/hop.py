@@ -9,6 +9,7 @@ from routerd.booking.signalling.preemption import Obstacle, Preemption
 from routerd.booking.signalling.replies import Replies
 from routerd.model.metrics import DELAY, HOPS, NO_LIMIT
 from routerd.model.records import Claim
+from routerd.model.spans import subtract, union
 from routerd.routing.distances import may_fit
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.tables import Tables
@@ -142,7 +143,8 @@ class HopSignalling:
     def _commit(self, message: Confirm, link_id: str) -> Confirm | Obstacle:
         version, span = (message.demand.booking, message.version), (message.start, message.end)
         if missing := self._ledger.confirm(version, message.part, link_id, span, message.trail):
-            return Obstacle(Reason.NO_CLAIM, missing)
+            is_drained = not subtract(missing, union(self._neighbors.links[link_id].config.drains))
+            return Obstacle(Reason.DRAINED if is_drained else Reason.NO_CLAIM, missing)
         return self._preemption.make_way(message, link_id)
 
     def _refuse_to_confirm(self, message: Confirm, obstacle: Obstacle, link_id: str) -> None:
@@ -250,4 +252,5 @@ def _claim_of(message: Reserve, link_id: str) -> Claim:
         displaces=demand.displaces,
         harmed_at=demand.harmed_at,
         repaired_at=message.repaired_at,
+        is_backup=message.is_backup,
     )

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from routerd.booking.signalling.hop import HopSignalling
 from routerd.booking.signalling.replies import Replies
-from routerd.booking.signalling.teardown import Teardowns, teardown_of
+from routerd.booking.signalling.teardown import Teardowns, teardowns_of
 from routerd.booking.signalling.timeouts import RetryableError, Timeouts
 from routerd.model.booking import NO_PRIORITY, Booking
 from routerd.model.records import PendingTeardown
-from routerd.model.segments import Segment, join
+from routerd.model.segments import Segment
 from routerd.model.spans import subtract
 from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Confirm, Confirmed, Demand, Granted, Names, Refused, Reserve, Rule
@@ -136,30 +136,35 @@ class Signalling:
                 raise
         if answer.stored and len(holders) > 1:
             runtime.erase(teardown)
-        return booking.but(version=version, segments=(self.segment_of(answer, leg),)), answer.stored
+        placed = booking if _is_backup(leg) else booking.but(version=version)
+        return placed.with_legs([self.segment_of(answer, leg)]), answer.stored
 
     async def reserve(self, booking: Booking, plan: Plan, *, dry: bool = False) -> Booking:
-        """Returns a new version with tentative claims for `plan`. A `dry` one claims nothing."""
-        version, granted = self._runtime.unique(), list[Segment]()
-        planned = [leg for leg in plan if isinstance(leg, Segment)]
-        demand, due = self._timeouts.demand(booking), list(plan)
-        with self._replies.mailbox(version) as mailbox:
+        """Returns a new version with tentative claims for `plan`. A `dry` one claims nothing.
+
+        A backup gets a version of its own, so that either path can go and leave the other.
+        """
+        kinds = dict.fromkeys(map(_is_backup, plan))
+        versions = {is_backup: self._runtime.unique() for is_backup in kinds}
+        due = {v: [leg for leg in plan if _is_backup(leg) is kind] for kind, v in versions.items()}
+        demand, granted = self._timeouts.demand(booking), list[Segment]()
+        with self._replies.mailbox(*due) as mailbox:
             for leg in plan:
                 share = demand._replace(bandwidth=getattr(leg, "bandwidth", booking.bandwidth))
-                self._send_reserve(version, share, leg, dry=dry)
+                self._send_reserve(versions[_is_backup(leg)], share, leg, dry=dry)
             try:
-                while due:
+                while any(due.values()):
                     answer = await self._timeouts.next_answer(booking, mailbox)
                     if isinstance(answer, Granted):
-                        leg = _take_leg(due, answer)
+                        leg = _take_leg(due[answer.version], answer)
                         check_grant(answer, booking, leg)
                         granted.append(self.segment_of(answer, leg))
             except (RetryableError, GeneratorExit):
-                self._teardowns.send_once(
-                    booking.id, version, booking.holders([*granted, *planned])
-                )
+                holders = booking.holders([*granted, *(s for s in plan if isinstance(s, Segment))])
+                for version in due:
+                    self._teardowns.send_once(booking.id, version, holders)
                 raise
-        return booking.but(version=version, segments=join(granted))
+        return booking.but(version=versions.get(False, booking.version)).with_legs(granted)
 
     def _send_reserve(
         self,
@@ -187,6 +192,7 @@ class Signalling:
             stores=stores,
             stores_until=stores_until,
             repaired_at=leg.repaired_at if isinstance(leg, Segment) else 0,
+            is_backup=_is_backup(leg),
         )
         self._hop.reserve(message)
 
@@ -196,17 +202,20 @@ class Signalling:
         The caller must save what is returned without waiting: in the same turn, and so in the
         same transaction as the one that withdraws the version's pending teardown.
         """
-        teardown = teardown_of(booking)
-        self._runtime.save(teardown)
+        teardowns = teardowns_of(booking)
+        for teardown in teardowns:
+            self._runtime.save(teardown)
         try:
-            checked = await self.check(booking, booking.segments)
+            checked = await self.check(booking, booking.legs)
             for _, refusal in checked.refused:
                 raise RetryableError(refusal)
         except (RetryableError, GeneratorExit):
-            self._teardowns.start(teardown)
+            for teardown in teardowns:
+                self._teardowns.start(teardown)
             raise
-        self._runtime.erase(teardown)
-        return booking.but(segments=join(checked.confirmed))
+        for teardown in teardowns:
+            self._runtime.erase(teardown)
+        return booking.with_legs(checked.confirmed)
 
     async def check(
         self, booking: Booking, segments: Sequence[Segment], *, after: Checked | None = None
@@ -253,3 +262,7 @@ class Signalling:
             return replace(leg, metrics=values, version=granted.version)
         way = granted.bandwidth, granted.path, granted.links
         return Segment(granted.start, granted.end, *way, values, granted.version)
+
+
+def _is_backup(leg: Leg) -> bool:
+    return isinstance(leg, Segment) and leg.is_backup

@@ -61,7 +61,7 @@ class Teardowns:
         It calls `on_done` once every reachable hop has done so.
         """
         now = self._runtime.second
-        before, after = _by_version(old.segments, now), _by_version(new.segments * new.is_open, now)
+        before, after = _by_version(old.legs, now), _by_version(new.legs * new.is_open, now)
         records = []
         for version, segments in before.items():
             keeps = sorted(map(_share_of, after.get(version, ())))
@@ -183,9 +183,12 @@ class Teardowns:
             teardown.on_done.pop()()
 
 
-def teardown_of(booking: Booking) -> PendingTeardown:
-    routers = booking.holders(booking.segments)
-    return PendingTeardown(booking.id, booking.version, routers, booking.end)
+def teardowns_of(booking: Booking) -> list[PendingTeardown]:
+    """Returns what would release all of a booking, one for each version."""
+    return [
+        PendingTeardown(booking.id, version, booking.holders(legs), booking.end)
+        for version, legs in _by_version(booking.legs, 0).items()
+    ]
 
 
 def _by_version(segments: Iterable[Segment], now: int) -> dict[int, list[Segment]]:

@@ -57,6 +57,10 @@ class Network:
     def graph(self, without: str | None = None) -> nx.Graph:
         return nx.Graph(link.endpoints for link in self.topology.links if link.id != without)
 
+    def is_bridge(self, link: str) -> bool:
+        graph, (near, far) = self.graph(link), (end.router for end in self.ends[link])
+        return not (near in graph and far in graph and nx.has_path(graph, near, far))
+
     def _busiest_link(self) -> str:
         """The one on most shortest paths, of those that there is a way round."""
         graph = self.graph()

@@ -1,13 +1,15 @@
 """Failover under load, on real processes: how long bookings and tables take to recover from a cut.
 
-Emulated delay is off, and all else is at its default, except in the demo's cut, which is on Abilene
-as it is. Every cut is a loss of carrier. Times come from the routers' own stamps, and no router is
+Emulated delay is off, and all else is at its default, and a cut is a loss of carrier. The
+demo's is as `routerd demo` has it. Times come from the routers' own stamps, and no router is
 asked anything for a while after a cut. A loaded network has 300 bookings between random pairs, a
 third of them running and the rest spread over a week.
 """
 
 import argparse
 import asyncio
+import json
+import subprocess
 import sys
 import threading
 import time
@@ -94,9 +96,9 @@ def restore(lab: routerd.Lab, link: str) -> None:
 
 
 @contextmanager
-def lab_of(network: Network, **settings: Any) -> Iterator[routerd.Lab]:
+def lab_of(network: Network) -> Iterator[routerd.Lab]:
     print(f"measuring {network.topology.name}", file=sys.stderr)
-    with started(network, {"emulate_delay": False} | settings) as (lab, _):
+    with started(network, {"emulate_delay": False}) as (lab, _):
         yield lab
         if len(network.routers) <= MOST_TO_CHECK:
             require_right(lab)
@@ -193,14 +195,11 @@ def crowd(figures: Figures, count: int) -> None:
 
 
 def demo(figures: Figures, runs: int) -> None:
-    """The cut of `routerd demo`, with its links' real delays."""
     for _ in range(runs):
-        with lab_of(Network("abilene"), emulate_delay=True) as lab:
-            booking = lab.reserve("Seattle", "NewYork", "8G", "2h")
-            lab.wait()
-            stages = cut(lab, booking["segments"][0]["links"][1])
-            seconds = stages["changed_at"] - stages["detected_at"]
-            figures.add("the demo's cut: detection to converged, s", [seconds], target="0.3")
+        command = sys.executable, "-m", "routerd", "demo", "--json"
+        stages = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["cut"]
+        seconds = stages["seconds"] - stages["detected_seconds"]
+        figures.add("the demo's cut: detection to converged, s", [seconds], target="0.3")
 
 
 def main() -> None:

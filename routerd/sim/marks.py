@@ -79,6 +79,7 @@ class MarkChecker:
         times = [1000 * eviction.event["time"] for eviction in evictions]
         if gap.harm.cause is Cause.YIELDED:
             times = [s.harmed_at for s in old.segments if s.start < gap.end and gap.start < s.end]
+        times.append(1)  # A source that has missed the notice finds the harm, but not its time.
         if min(abs(gap.harmed_at - time) for time in times) > _ROUNDING_MS:
             return f"dates its gap at {gap.start} otherwise than its fault"
         return None

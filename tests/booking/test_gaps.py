@@ -219,3 +219,13 @@ def test_the_past_is_bounded():
     booking = look(sim, booking)
     assert (booking["state"], len(booking["segments"])) == ("active", MAX_PAST_SEGMENTS + 1)
     assert claimed_links(sim) == {"A-B", "B-Z"}
+
+
+def test_one_part_of_a_split_returns_while_the_other_cannot():
+    sim = simulate(("A-B", SIX), "B-Z", ("A-C", FOUR), "C-Z")
+    split = book(sim, "A", "Z", max_paths=2)
+    sim.kill("Z")
+    sim.links["B-Z"].cut()
+    assert sum(gap["bandwidth"] for gap in look(sim, split)["gaps"]) == 10 * G
+    sim.start("Z")
+    assert gaps(look(sim, split)) == [(EPOCH, EPOCH + 100, 6 * G)]

@@ -78,7 +78,8 @@ class Splitting:
             return Finding((), False), next_start
         segments = _decompose(flow, booking, span) if may_undo else paths
         fits = len(segments) <= booking.max_paths
-        parts = (replace(segment, part=part) for part, segment in enumerate(join(segments), 1))
+        first = int(len(segments) > 1)
+        parts = (replace(segment, part=part) for part, segment in enumerate(join(segments), first))
         return Finding(tuple(parts) if fits else (), fits), next_start
 
 

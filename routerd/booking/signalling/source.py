@@ -150,8 +150,7 @@ class Signalling:
         demand, granted = self._timeouts.demand(booking), list[Segment]()
         with self._replies.mailbox(*due) as mailbox:
             for leg in plan:
-                share = demand._replace(bandwidth=getattr(leg, "bandwidth", booking.bandwidth))
-                self._send_reserve(versions[_is_backup(leg)], share, leg, dry=dry)
+                self._send_reserve(versions[_is_backup(leg)], demand, leg, dry=dry)
             try:
                 while any(due.values()):
                     answer = await self._timeouts.next_answer(booking, mailbox)
@@ -179,7 +178,7 @@ class Signalling:
         """Hands a new Reserve to this router's own hop, which is the first of its path."""
         message = Reserve(
             version,
-            demand,
+            demand._replace(bandwidth=leg.bandwidth) if isinstance(leg, Segment) else demand,
             leg.start,
             leg.end,
             dry,

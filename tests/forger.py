@@ -25,6 +25,12 @@ def fields_of(kind):
     return get_type_hints(kind, include_extras=True)
 
 
+@cache
+def _key(kind, name):
+    """Fields with the same name and type share their values, whatever message they are in."""
+    return name, repr(fields_of(kind)[name])
+
+
 def is_message(value):
     return hasattr(value, "_fields")
 
@@ -41,6 +47,15 @@ def _unwrapped(kind):
     return kind, low, high
 
 
+def _size(value):
+    """Returns how often to pick a field: more often if it holds many values."""
+    if is_message(value):
+        return len(value) // 2
+    if isinstance(value, tuple | bytes) and value:
+        return 8 if isinstance(value[0], tuple) or isinstance(value, bytes) else 1
+    return 1
+
+
 class Forger:
     def __init__(self, random):
         self._random = random
@@ -48,8 +63,8 @@ class Forger:
         """The latest values of each field, by its name and type, and of each plain type."""
 
     def watch(self, message):
-        for (name, kind), value in zip(fields_of(type(message)).items(), message, strict=True):
-            self._seen[name, kind].append(value)
+        for name, value in zip(message._fields, message, strict=True):
+            self._seen[_key(type(message), name)].append(value)
             if is_message(value):
                 self.watch(value)
             elif isinstance(value, tuple) and value:
@@ -68,22 +83,17 @@ class Forger:
         for name, field in fields_of(kind).items():
             if name in known and random.random() < 0.9:
                 values.append(known[name])
-            elif self._seen[name, field] and random.random() < 0.8:
-                values.append(random.choice(self._seen[name, field]))
+            elif (seen := self._seen[_key(kind, name)]) and random.random() < 0.8:
+                values.append(random.choice(seen))
             else:
                 values.append(self._any(field))
         return kind(*values)
 
     def alter(self, message):
         """Returns a message with one value in it changed."""
-        name, kind = self._random.choice(list(fields_of(type(message)).items()))
-        for _ in range(2):
-            # A field that holds many values is picked more often.
-            if not isinstance(getattr(message, name), tuple | bytes):
-                name, kind = self._random.choice(list(fields_of(type(message)).items()))
-                if self._random.random() < 0.6:
-                    break
-        value, seen = getattr(message, name), self._seen[name, kind]
+        weights = [_size(value) for value in message]
+        ((name, kind),) = self._random.choices(list(fields_of(type(message)).items()), weights)
+        value, seen = getattr(message, name), self._seen[_key(type(message), name)]
         if (others := [old for old in seen if old != value]) and self._random.random() < 0.35:
             return message._replace(**{name: self._random.choice(others)})
         return message._replace(**{name: self._changed(kind, value)})

@@ -21,6 +21,7 @@ from routerd.model.records import key_of
 from routerd.runtime.io import Arrived, Received
 from routerd.sim import draws
 from routerd.sim.chaos import Chaos
+from routerd.sim.chronicle import Chronicle
 from routerd.sim.invariants import CapacityChecker
 from routerd.sim.network import Simulation
 from routerd.wire import codec, rpc
@@ -37,11 +38,14 @@ from routerd.wire.messages import (
 from routerd.wire.soundness import checked
 
 KINDS = [kind for kind in codec.KINDS if kind is not Hello]
+MAX_ROUTERS = 6
+"""In a larger network, most of the time would go on messages that are true."""
+
 HANG_CPU_SECONDS = 20
 MAX_STEPS = 150_000
 MAX_TURN_BYTES = 2**21
 MAX_RECORDS = 2000
-"""These four are many times what the busiest run needs."""
+"""A run that passes one of these four counts as endless."""
 
 _FLOODED = RoutingMessage | Probe | Time
 _TRACES = "dmr", "ssm", "destination", "active-constraints", "active-samcra"
@@ -72,12 +76,13 @@ class LyingNetwork(Simulation):
         self.lies = Counter()
         self.last_lies = deque(maxlen=4)
         super().__init__(topology, seed, jitter_seconds=dice.choice([0, 0.002]))
-        self.after_step += [CapacityChecker(self), self._check_output]
+        chronicle = Chronicle(self)
+        self.after_step += [chronicle, CapacityChecker(self, chronicle), self._check_output]
 
     def start_lying(self):
         """Each run lies about some kinds only, so that the others get far enough to matter."""
         for kind in self._dice.sample(KINDS, self._dice.choice([6, 12, len(KINDS)])):
-            rate = self._dice.choice([0.1, 0.3, 0.8])
+            rate = self._dice.choice([0.05, 0.2, 0.6])
             self._rates[kind] = rate / 10 if issubclass(kind, _FLOODED) else rate
 
     def stop_lying(self):
@@ -100,7 +105,7 @@ class LyingNetwork(Simulation):
         """Tells lies that start from a real message, and returns whether that still arrives."""
         dice, forger = self._dice, self._forger
         tell, later = partial(self._tell, name, link_id), self.time + dice.choice([0, 0.004, 0.3])
-        match dice.choice([*["alter", "twin"] * 4, "replay", "delay", "stray", "invent"]):
+        match dice.choice([*["alter", "twin"] * 4, "replay", "delay", "stray", "invent", "saga"]):
             case "alter":
                 altered = forger.alter(message)
                 tell(forger.alter(altered) if dice.random() < 0.3 else altered)
@@ -123,7 +128,21 @@ class LyingNetwork(Simulation):
                     if isinstance(lie, Reply) and dice.random() < 0.5:
                         lie = lie._replace(trail=lie.trail[:-1])
                     tell(lie)
+            case "saga":
+                self._tell_saga(tell, message)
         return True
+
+    def _tell_saga(self, tell, message):
+        """Tells lies that agree with each other, as a false Reserve and then its Confirm do."""
+        dice, forger = self._dice, self._forger
+        for _ in range(4):
+            message = forger.alter(message)
+            if not through_codec(message):
+                return
+            tell(message)
+            shared = [len({*kind._fields} & {*message._fields}) ** 4 + 1 for kind in KINDS]
+            for kind in dice.choices(KINDS, shared, k=4):
+                tell(forger.invent(kind, message))
 
     def _tell(self, name, link_id, lie):
         if self._rates and self._session(name, link_id) and (lie := through_codec(lie)):
@@ -247,7 +266,8 @@ def _watchdog():
 def run(seed):
     """Runs one seed, and returns how many lies of each kind reached a router."""
     random = Random(seed)
-    topology = draws.topology(random, dmr_only=False)
+    while len((topology := draws.topology(random, dmr_only=False)).nodes) > MAX_ROUTERS:
+        pass
     sim = LyingNetwork(topology, seed)
     work = Work(sim, topology, random)
     actions = work.actions()
@@ -259,13 +279,14 @@ def run(seed):
                 action()
                 sim.run_for(random.choice([0.001, 0.02, 0.05, 0.1]))
             sim.stop_lying()
-            work.mend_hosts()
+            work.mend_clocks()
             work.heal()
             sim.run_for(random.choice([0.5, 0.5, 0.5, 3, 15]))
             work.report()
             sim.run_for(0.01)
             for name in sim.hosts:
                 sim.kill(name)
+            sim.run_for(random.choice([0, 0, 25, 10**6]))
             work.heal()
             sim.run_for(0.3)
             for booking in work.open_bookings():

@@ -29,6 +29,7 @@ from routerd.wire.messages import (
     Release,
     Reserve,
     SelectiveProbe,
+    Storing,
     Times,
     Traced,
     Vector,
@@ -99,6 +100,8 @@ def _check_claiming(
 ) -> None:
     _check_way_here(message, link_id, ends, metrics)
     _check_span(message.start, message.end)
+    if message.demand.storing is Storing.NOTHING and not message.dry:
+        raise PeerError("a claim that is to need no storage")
 
 
 def _check_confirm(confirm: Confirm, link_id: str, _ends: Ends, metrics: int) -> None:

@@ -140,7 +140,11 @@ class Setup:
             return found if order.dry else await self._context.signalling.confirm(found)
         if not found:
             require_whole_view(progress)
-            refusal = await self._refusals.explain(wanted, last if method.defers else wanted.start)
+            last_start = last if method.defers else wanted.start
+            try:
+                refusal = await self._refusals.explain(wanted, last_start)
+            finally:
+                progress.ignores_storage = False  # A modify may go on to claim round its gaps.
             require_whole_view(progress)
             raise refusal
         plan, displaces = found

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from routerd.booking.admission.calendar import Calendar
-from routerd.model.booking import NO_PRIORITY
+from routerd.model.booking import NO_PRIORITY, WEAKEST
 from routerd.model.records import Claim, Rights
 from routerd.model.spans import Span, intersect, subtract, union
 from routerd.model.timeline import Timeline
@@ -56,7 +56,8 @@ def choose_victims(
     def rank(claim: Claim, excess: int) -> tuple[object, ...]:
         """Of the weakest, the smallest that is enough alone is best, or else the largest."""
         is_spare, yields, priority = weakness(claim)
-        order = not is_spare, not yields, -lateness.get(claim.booking, 0), -priority
+        is_going = 0 if is_spare or yields else lateness.get(claim.booking, 0)
+        order = not is_spare, not yields, -is_going, -priority
         size = claim not in losses, claim.bandwidth < excess, abs(claim.bandwidth - excess)
         return *order, *size, not way or claim.trail[-1:] != way, claim.booking, claim.part
 
@@ -81,11 +82,13 @@ def choose_victims(
             break
         victim = min(present, key=lambda claim: rank(claim, excess))
         lost = intersect(calendar.overdrawn(span), pieces[victim])
-        if is_final and not victim.is_idle:
-            lateness[victim.booking] = len(going) + len(losses) + 1
-        else:
-            weaker = (c for c in candidates if weakness(c) > weakness(victim))
-            lost = subtract(lost, union(piece for claim in weaker for piece in pieces[claim]))
+        # Where a cheaper victim is left, this one stays. One that will end anyway costs no more
+        # than any other that is preempted, whatever its priority.
+        grade = weakness(victim)
+        if is_final and not any(grade[:2]):
+            lateness[victim.booking], grade = len(going) + len(losses) + 1, (False, False, WEAKEST)
+        cheaper = (claim for claim in candidates if weakness(claim) > grade)
+        lost = subtract(lost, union(piece for claim in cheaper for piece in pieces[claim]))
         set_loss(victim, union([*losses.get(victim, ()), *lost]))
     # A later victim may have made room enough for an earlier one. The strongest get it back first.
     latest_first = reversed(list(losses))

@@ -31,12 +31,11 @@ class GapAudit:
             rights = Means(idle=True, detours_since=since, preemption=booking["preempt"])
             if not self._closable(booking, ahead, own, rights):
                 continue
-            verdicts = {
-                FREE_OR_IDLE: "a path fits",
-                rights._replace(preemption=False): "only a weaker booking's repair is in its way",
-                rights: "it may preempt what is in its way",
-            }
-            for means, verdict in verdicts.items():
+            for means, verdict in (
+                (FREE_OR_IDLE, "a path fits"),
+                (rights._replace(preemption=False), "only a weaker booking's repair is in its way"),
+                (rights, "it may preempt what is in its way"),
+            ):
                 if spans := self._closable(booking, ahead, own, means):
                     return f"has a gap at {format_utc(spans[0][0])}, though {verdict}"
         return None

@@ -22,7 +22,7 @@ from routerd.model.booking import NO_PRIORITY, State
 from routerd.model.errors import InvariantError
 from routerd.model.records import Claim, Rights, Tombstone
 from routerd.model.segments import spans_of
-from routerd.model.spans import FOREVER, subtract
+from routerd.model.spans import subtract
 from routerd.routing import loop_free
 from routerd.routing.dmr import Dmr
 from routerd.routing.ssm import Ssm
@@ -86,11 +86,11 @@ def yield_to_anyone(rights, claim):
     return bool(rights.harmed_at and claim.repaired_at)
 
 
-def lose_whole_segments(segments, losses, with_losses=restoration.with_losses):
-    return with_losses(segments, [loss._replace(spans=((0, FOREVER),)) for loss in losses])
+def report_whole_claims(notices, claim, _spans, reason, since, tell=Notices.tell):
+    tell(notices, claim, [(claim.start, claim.end)], reason, since)
 
 
-def date_on_arrival(notices, claim, spans, reason, since, tell=Notices.tell):
+def date_late(notices, claim, spans, reason, since, tell=Notices.tell):
     tell(notices, claim, spans, reason, since + 1000)
 
 
@@ -150,8 +150,8 @@ FAULTS = {
     "evict too much": (preemption, "choose_victims", evict_whole_claims, "more than it had", 0),
     "yield to the weaker": (Rights, "overtake", yield_to_anyone, "had no right", 0),
     "preempt while held": (Preemption, "make_way", preempt_while_held, "before it was comm", 0),
-    "widen gaps": (restoration, "with_losses", lose_whole_segments, "larger than its harm", 0),
-    "misdate harm": (Notices, "tell", date_on_arrival, "dates its gap", 0),
+    "widen gaps": (Notices, "tell", report_whole_claims, "larger than its harm", 0),
+    "misdate harm": (Notices, "tell", date_late, "dates its gap", 0),
     "mark no detour": (Detours, "_put", leave_unmarked, "not marked", 0),
     "never move": (Restoration, "_reschedule", never_move, "movable and broken", 0),
     "move needlessly": (Restoration, "_close_gaps", move_at_once, "could have kept its time", 0),

@@ -8,6 +8,8 @@ from routerd.model.metrics import NO_LIMIT, Metrics, Weights, within
 from routerd.model.spans import FOREVER, Span, intersect, starts_in, subtract, union
 from routerd.paths.widest import Arc
 
+MAX_PAIR_STEPS = 20_000
+
 
 class Wish(NamedTuple):
     source: int
@@ -29,6 +31,40 @@ def earliest_start(arcs: Sequence[Arc], metrics: Metrics, wish: Wish, window: Sp
     reached = _reached(usable, metrics, wish, [span])
     possible = starts_in(reached, wish.duration, FOREVER) if wish.switching else reached
     return next((start for start, _ in intersect(possible, starts)), None)
+
+
+def earliest_pair(arcs: Sequence[Arc], metrics: Metrics, wish: Wish, window: Span) -> int | None:
+    """Returns the earliest start for two paths that share no link, each for the whole duration.
+
+    It tries every first path, unless that takes more than `MAX_PAIR_STEPS`. Then it returns the
+    best start so far, which is feasible but may not be the earliest.
+    """
+    span, best = (window[0], window[1] + wish.duration), window[1] + 1
+    usable: dict[int, list[tuple[Arc, list[Span]]]] = {}
+    for arc in arcs:
+        free = subtract([span], union(step[:2] for step in arc.free if step[2] < wish.bandwidth))
+        usable.setdefault(arc.tail, []).append((arc, starts_in(free, wish.duration, FOREVER)))
+    starts = _reached(usable, metrics, wish, [(window[0], best)])
+    queue: deque[tuple[tuple[Arc, ...], Weights, list[Span]]] = deque([((), metrics.zero, starts)])
+    for _ in range(MAX_PAIR_STEPS):
+        if not queue:
+            break
+        path, sums, starts = queue.popleft()
+        if not (starts := intersect(starts, [(0, best)])) or not within(sums, wish.limits):
+            continue
+        routers = wish.source, *(arc.head for arc in path)
+        if routers[-1] == wish.destination:
+            links = {arc.link for arc in path}
+            rest = {
+                n: [way for way in ways if way[0].link not in links] for n, ways in usable.items()
+            }
+            best = min([best, *(start for start, _ in _reached(rest, metrics, wish, starts))])
+            continue
+        for arc, free in usable.get(routers[-1], ()):
+            if arc.head not in routers:
+                further = metrics.extend(sums, arc.weights)
+                queue.append(((*path, arc), further, intersect(starts, free)))
+    return best if best <= window[1] else None
 
 
 def feasible_instants(

@@ -20,6 +20,7 @@ class Arc(NamedTuple):
     head: int
     free: Sequence[Step]
     weights: Weights = ()
+    link: str = ""
 
 
 def sample(steps: Sequence[Sequence[int]], instants: Integers) -> Integers:

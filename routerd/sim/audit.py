@@ -5,6 +5,7 @@ Each part takes a snapshot of the running routers, and yields a sentence for eac
 
 from routerd.model.plain import Json
 from routerd.model.spans import Span
+from routerd.sim.backup_audit import BackupAudit
 from routerd.sim.claim_audit import ClaimAudit
 from routerd.sim.gap_audit import GapAudit
 from routerd.sim.history_audit import HistoryAudit
@@ -18,7 +19,7 @@ class Audit:
         self.snapshot = Snapshot(dumps)
 
     def problems(self) -> list[str]:
-        parts = ClaimAudit, GapAudit, HistoryAudit, VectorAudit, TableAudit
+        parts = ClaimAudit, GapAudit, BackupAudit, HistoryAudit, VectorAudit, TableAudit
         return [problem for part in parts for problem in part(self.snapshot).problems()]
 
     def earliest_start(self, request: Json, window: Span) -> int | None:

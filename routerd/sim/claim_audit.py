@@ -13,6 +13,7 @@ from routerd.sim.load import is_in_force, left_over, needs_of
 from routerd.sim.snapshot import End, Snapshot
 
 _RECORDS = "moved", "rescheduled", "broken", "restored", "modified"
+_NO_BOOKING: Json = {"signalled": [], "signalled_backup": [], "bidirectional": False}
 
 
 class ClaimAudit:
@@ -48,8 +49,8 @@ class ClaimAudit:
         for (end, booking_id, version), claims in self._held.items():
             if self._awaits_source(end[0], claims[0]):
                 continue
-            booking = bookings.get(booking_id, {"signalled": [], "bidirectional": False})
-            kept = [s for s in booking["signalled"] if s["version"] == version]
+            booking = bookings.get(booking_id, _NO_BOOKING)
+            kept = [s for s in _legs(booking) if s["version"] == version]
             carried, busy = [s for s in kept if not s["harm"]], _not_idle(claims)
             what = f"claim of booking {booking_id} on {end[1]}"
             if left_over(needs_of(booking, kept)[end], claims).lowest(self._now) < 0:
@@ -79,7 +80,7 @@ class ClaimAudit:
     def _segments(self, booking: Json) -> Iterator[str]:
         """Outside its gaps a booking has sound paths, and it is broken exactly while it has one."""
         what, metrics = f"booking {booking['id']} is {booking['state']}", self._snapshot.metrics
-        carried = [s for s in booking["signalled"] if s["end"] > self._now and not s["harm"]]
+        carried = [s for s in _legs(booking) if s["end"] > self._now and not s["harm"]]
         if fault := next(filter(None, (self._fault_of(booking, s) for s in carried)), None):
             yield f"{what} {fault}"
         elif any(s["metrics"] != metrics.path_values(self._sums_of(s) or ()) for s in carried):
@@ -133,6 +134,11 @@ class ClaimAudit:
         is_of_this_run = recorded > self._snapshot.dumps[booking["source"]]["started"]
         if is_of_this_run and count > MAX_PAST_SEGMENTS:
             yield f"booking {booking['id']} keeps {count} past segments"
+
+
+def _legs(booking: Json) -> list[Json]:
+    """Returns all that a booking has claims for: its segments, and its backup."""
+    return [*booking["signalled"], *booking["signalled_backup"]]
 
 
 def _not_idle(claims: list[Json] | None) -> list[Json]:

@@ -24,9 +24,11 @@ class DecisionChecker:
     def __call__(self, name: str, _output: Output | None) -> None:
         for change in self._chronicle.changes:
             old, new = change.old, change.new
-            is_signalled = not old or old.version != new.version
-            if is_signalled and new.displaces != NO_PRIORITY:
-                self._no_call[new.version] = self._judge_plan(change)
+            fresh = {s.version for s in new.legs if s.version} - {
+                s.version for s in (old.legs if old else ())
+            }
+            if fresh and new.displaces != NO_PRIORITY:
+                self._no_call.update(dict.fromkeys(fresh, self._judge_plan(change, fresh)))
             if old and old.start != new.start and "modified" not in change.entries:
                 self._require(new, "was given another start", self._fault_in_move(old, new))
             if old and old.is_open and not new.is_open:
@@ -44,13 +46,15 @@ class DecisionChecker:
         if fault:
             raise InvariantError(f"booking {booking.id} {what}, {fault}")
 
-    def _judge_plan(self, change: Change) -> tuple[list[Span], str]:
+    def _judge_plan(self, change: Change, versions: set[int]) -> tuple[list[Span], str]:
         booking = change.new
-        spans = spans_of(s for s in booking.segments if s.version == booking.version)
+        spans = spans_of(s for s in booking.legs if s.version in versions)
         if fault := self._partial_view(booking):
             return spans, fault
         network, terms = self._network(booking), booking.describe()
         is_repair = not change.entries.keys() & {"booked", "modified", "rescheduled", "held"}
+        # A repair in place needs no pair, but a move may keep the start and does.
+        terms["protect"] &= not is_repair or booking.movable
         if is_repair and change.old and booking.switching and not booking.movable:
             ahead = intersect(spans, [(network.now, booking.end)])
             spans = network.carriable(terms, booking.bandwidth, ahead, FREE_OR_IDLE)

@@ -22,7 +22,7 @@ class EvictionChecker:
     def __call__(self, name: str, _output: Output | None) -> None:
         chronicle = self._chronicle
         for change in chronicle.changes:
-            self._terms.update((segment.version, change.new) for segment in change.new.segments)
+            self._terms.update((segment.version, change.new) for segment in change.new.legs)
         done: list[Eviction] = []
         for (link_id, *_), group in groupby(chronicle.new_evictions, _occasion):
             evictions = list(group)

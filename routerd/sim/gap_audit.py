@@ -1,12 +1,12 @@
 """The part of the audit that looks, centrally, for a way to carry what a broken booking lacks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from routerd.model.instants import format_utc
 from routerd.model.plain import Json
-from routerd.model.spans import Span, subtract, union
-from routerd.sim.load import needs_of
+from routerd.model.spans import Span, subtract
+from routerd.sim.load import needs_of, spans_of
 from routerd.sim.snapshot import FREE_OR_IDLE, Means, Snapshot
 
 
@@ -45,10 +45,10 @@ class GapAudit:
     ) -> list[Span]:
         """Returns instants of `gaps` that one path could carry, as a share or with all the rest."""
         snapshot, whole = self._snapshot, booking["bandwidth"]
-        carried, spans = [s for s in ahead if not s["harm"]], _spans(gaps)
+        carried, spans = [s for s in ahead if not s["harm"]], spans_of(gaps)
         # Without switching, a split becomes one path only if that carries all of its time.
         is_split = any(segment["bandwidth"] < whole for segment in ahead)
-        kept = [] if booking["switching"] else _spans(ahead if is_split else carried)
+        kept = [] if booking["switching"] else spans_of(ahead if is_split else carried)
         if found := snapshot.carriable(booking, whole, spans, means, None, kept):
             return found
         shares: dict[tuple[int, int], list[Json]] = defaultdict(list)
@@ -61,7 +61,7 @@ class GapAudit:
                 # Each part has one path, which it must be able to return to after a gap.
                 others = [s | {"start": snapshot.now, "end": booking["end"]} for s in others]
                 others = list({s["part"]: s for s in others}.values())
-                kept = _spans(s for s in carried if s["part"] == part)
+                kept = spans_of(s for s in carried if s["part"] == part)
             spans, beside = self._storable(booking, own, others), needs_of(booking, others)
             if found := snapshot.carriable(booking, bandwidth, spans, means, beside, kept):
                 return found
@@ -71,7 +71,7 @@ class GapAudit:
         """The sound parts are signalled again with a repaired one, so their hops must store."""
         full = self._snapshot.full_disks
         stuck = [s for s in others if any(name in full for name, _ in needs_of(booking, [s]))]
-        return subtract(_spans(gaps), _spans(stuck))
+        return subtract(spans_of(gaps), spans_of(stuck))
 
     def _moved(self, booking: Json) -> str | None:
         now, (first, last) = self._snapshot.now, booking["window"]
@@ -82,7 +82,3 @@ class GapAudit:
         if start is None:
             return None
         return f"is movable and broken, though it fits whole at {format_utc(start)}"
-
-
-def _spans(segments: Iterable[Json]) -> list[Span]:
-    return union((segment["start"], segment["end"]) for segment in segments)

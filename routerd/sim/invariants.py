@@ -86,7 +86,7 @@ class DurabilityChecker:
 
     def _check_claims(self, booking: Booking) -> None:
         now, terms = self._sim.latest_second(), {"bidirectional": booking.bidirectional}
-        carried = [s for s in booking.segments if not s.harm and s.end > now]
+        carried = [s for s in booking.legs if not s.harm and s.end > now]
         for version in {segment.version for segment in carried}:
             own = (fields_of(segment) for segment in carried if segment.version == version)
             for end, needed in needs_of(terms, own).items():

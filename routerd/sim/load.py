@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from routerd.model.booking import NO_PRIORITY
+from routerd.model.spans import Span, union
 from routerd.model.timeline import Step, Timeline
 
 Json = Mapping[str, Any]
@@ -38,6 +39,10 @@ def left_over(capacity: Iterable[Sequence[int]], claims: Iterable[Json]) -> Time
                 )
             free.add(start, end, -max(versions.values()))
     return free
+
+
+def spans_of(segments: Iterable[Json]) -> list[Span]:
+    return union((segment["start"], segment["end"]) for segment in segments)
 
 
 def needs_of(booking: Json, segments: Iterable[Json]) -> dict[tuple[str, str], list[Step]]:

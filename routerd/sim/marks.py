@@ -78,8 +78,10 @@ class MarkChecker:
             return f"has a gap from {gap.start} to {gap.end}, which is larger than its harm"
         times = [1000 * eviction.event["time"] for eviction in evictions]
         if gap.harm.cause is Cause.YIELDED:
-            times = [s.harmed_at for s in old.segments if s.start < gap.end and gap.start < s.end]
-        times.append(1)  # A source that has missed the notice finds the harm, but not its time.
+            times = [s.harmed_at for s in old.legs if s.start < gap.end and gap.start < s.end]
+        if gap.harm.cause is Cause.DRAINED:
+            # A source that has missed the notice finds the drain, but not when it was made.
+            times.append(1)
         if min(abs(gap.harmed_at - time) for time in times) > _ROUNDING_MS:
             return f"dates its gap at {gap.start} otherwise than its fault"
         return None
@@ -94,7 +96,7 @@ class MarkChecker:
         if not any(segment.harm for segment in old.segments):
             # Its fault may have struck while the last version was still being signalled.
             since = earliest - 2000 * self._sim.hosts[new.source].config.settings.signal_seconds
-            links = {link for segment in old.segments for link in segment.links}
+            links = {link for segment in old.legs for link in segment.links}
             faults = [time for link in links for time in self._upsets[link]] + self._evicted_at(old)
             earliest = max(earliest, min((t for t in faults if t >= since), default=0))
         if (min(marks) if is_all_detour else max(marks)) < earliest - self._slack_ms:

@@ -16,7 +16,7 @@ from routerd.sim.chaos import Chaos
 from routerd.sim.invariants import watch_invariants
 from routerd.sim.network import Simulation
 
-_UPSETS = "moved", "rescheduled", "restored", "expired", "preempted"
+_UPSETS = "moved", "rescheduled", "restored", "expired", "preempted", "protected"
 
 
 class Schedule:
@@ -61,6 +61,8 @@ class Schedule:
                 chaos.send(booking.source, "cancel", id=booking.id)
             self._audit()
         self.tally.update(event["change"] for event in self.sim.events if "change" in event)
+        reasons = (event["reason"] for event in self.sim.events if "change" in event)
+        self.tally["failovers"] = sum("backup took over" in reason for reason in reasons)
         evictions = (event for event in self.sim.events if event["type"] == "displaced")
         self.tally.update(f"claims {event['reason']}" for event in evictions)
         self.tally["events"] = self.sim.steps
@@ -121,7 +123,9 @@ class Schedule:
                 is_right = got == want if is_exact else want is not None and got >= want
         except RequestError as refusal:
             got, later = refusal.code, refusal.details.get("earliest_start")
-            if got == "gave_up":
+            if got == "gave_up" and request.get("protect"):
+                is_right = bool(request.get("limits"))
+            elif got == "gave_up":
                 is_right = (
                     (want is None) if has_other_means else (want is not None and not is_exact)
                 )

@@ -11,7 +11,7 @@ from routerd.model.profiles import narrowed, of_steps, steps_of
 from routerd.model.settings import Settings
 from routerd.model.spans import FOREVER, Span, intersect, union
 from routerd.model.timeline import Step
-from routerd.paths.earliest import Wish, earliest_start, feasible_instants
+from routerd.paths.earliest import Wish, earliest_pair, earliest_start, feasible_instants
 from routerd.paths.widest import Arc
 from routerd.sim.load import left_over
 
@@ -77,7 +77,7 @@ class Snapshot:
     def earliest_start(
         self, booking: Json, window: Span, means: Means = FREE, *, is_new: bool = False
     ) -> int | None:
-        """Returns the first start in the window at which one path at a time carries it all.
+        """Returns the first start in the window at which it fits whole, on a pair if protected.
 
         `booking` may also be a request with its `source`. If it `is_new`, `max_bookings` applies.
         """
@@ -86,7 +86,8 @@ class Snapshot:
             duration=duration, switching=booking.get("switching", True)
         )
         closed = self.at_their_limit(booking) if is_new else set()
-        return earliest_start(self._arcs(booking, means, {}, closed), self.metrics, wish, window)
+        search = earliest_pair if booking.get("protect") else earliest_start
+        return search(self._arcs(booking, means, {}, closed), self.metrics, wish, window)
 
     def carriable(
         self,
@@ -143,7 +144,8 @@ class Snapshot:
                     continue
                 back = room((way.head, way.id))
                 free = steps_of(narrowed(of_steps(free), of_steps(back), self.now), self.now)
-            arcs.append(Arc(self.numbers[way.tail], self.numbers[way.head], free, way.weights))
+            tail, head = self.numbers[way.tail], self.numbers[way.head]
+            arcs.append(Arc(tail, head, free, way.weights, way.id))
         return arcs
 
     def _less(self, free: list[Step], needs: Iterable[Step]) -> list[Step]:

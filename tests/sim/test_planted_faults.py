@@ -75,7 +75,7 @@ def all_or_nothing(plan, new, part=None, put=Detours._put):
 
 async def preempt_at_once(placement, booking, window, spread, *, watch=False):
     displaces = booking.priority + 1 if booking.preempt else NO_PRIORITY
-    return await placement._unsplit_or_split(booking, window, spread, displaces, watch=watch)
+    return await placement._with_rights(booking, window, spread, displaces, watch=watch)
 
 
 def evict_whole_claims(*arguments, choose=preemption.choose_victims):
@@ -106,7 +106,11 @@ async def never_move(_attempt, _plan):
 async def move_at_once(attempt, close_gaps=Restoration._close_gaps):
     booking, context = attempt._booking, attempt._context
     plan = Detours(
-        context.search, context.placement, booking, attempt._ahead, attempt._runtime.millisecond
+        context.search,
+        context.placement,
+        booking,
+        attempt._paths.working,
+        attempt._runtime.millisecond,
     )
     may_move = booking.movable and attempt._now < booking.start < booking.window[1]
     if may_move:
@@ -123,6 +127,14 @@ def end_before_the_gap(_attempt, plan):
 def finish_early(registry, booking, by_clock=Registry._state_by_clock):
     is_near = booking.history and booking.end - registry._runtime.second < 60
     return State.FINISHED if is_near and not booking.held_until else by_clock(registry, booking)
+
+
+async def renew_no_backup(attempt):
+    attempt._job.needs_backup = False
+
+
+def share_links(search, booking, working, spans, find=restoration.find_backup):
+    return find(search, booking, [replace(s, links=s.links[1:]) for s in working], spans)
 
 
 def never_idle(segment, share_of=teardown._share_of):
@@ -157,6 +169,8 @@ FAULTS = {
     "move needlessly": (Restoration, "_close_gaps", move_at_once, "could have kept its time", 0),
     "end a victim early": (Restoration, "_final_gaps", end_before_the_gap, "gap had begun", 0),
     "finish early": (Registry, "_state_by_clock", finish_early, "before its time", 0),
+    "renew no backup": (Restoration, "_renew_backup", renew_no_backup, "has no backup at", 0),
+    "share links": (restoration, "find_backup", share_links, "shares a link", 0),
     "never idle": (teardown, "_share_of", never_idle, "but not idle", 0),
     "keep tombstones": (Ledger, "add_tombstone", keep_for_a_year, "keeps a tombstone", 0),
     "take any route": (loop_free, "is_feasible", always_feasible, "a loop to", 0),

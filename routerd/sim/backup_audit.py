@@ -37,7 +37,7 @@ class BackupAudit:
             if intersect(spans, spans_of(s for s in backup if {*s["links"]} & {*links})):
                 return "has a backup that shares a link with its working path"
             if bare := subtract(spans, protected):
-                apart = booking | {"avoid": [*booking["avoid"], *links]}
+                apart: Json = booking | {"avoid": [*booking["avoid"], *links]}
                 kept = [] if booking["switching"] else [(spans[0][0], spans[-1][1])]
                 found = self._snapshot.carriable(apart, apart["bandwidth"], bare, FREE, None, kept)
                 if found:

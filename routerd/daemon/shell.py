@@ -139,7 +139,7 @@ class Daemon:
         for link in self._links.values():
             link.reset()
             link.follow_config()
-        self._calls.refuse_all()
+        self._calls.start_over()
 
     def _report_disk(self) -> None:
         if (is_full := self._disk.state is not DiskState.OK) != self._is_known_full:

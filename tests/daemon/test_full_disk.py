@@ -6,6 +6,7 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
+import msgpack
 import pytest
 
 from routerd import BlockingClient, RequestError, UnreachableError
@@ -201,3 +202,21 @@ def test_a_router_starts_with_no_room_for_its_ballast(tmp_path, monkeypatch):
             assert book_until_busy(lambda: client.reserve("B", "1G", "1h")) == []
             monkeypatch.undo()
             wait_until(lambda: client.status()["storage"] == "ok")
+
+
+def test_a_call_that_only_reads_outlasts_the_failed_commit_of_its_turn(tmp_path, monkeypatch):
+    def fail(store, writes):
+        raise NoRoomError("database or disk is full")
+
+    with running(tmp_path, "A", "listen", free_port()) as a, closing(a.bare().socket) as bare:
+        monkeypatch.setattr(Store, "commit", fail)
+        calls = ("auth", {"token": TOKEN}), ("set_link", {"link": "L", "cost": 2}), ("status", {})
+        bare.sendall(b"".join(msgpack.packb([0, n, m, [p]]) for n, (m, p) in enumerate(calls)))
+        unpacker, answers = msgpack.Unpacker(), {}
+        while len(answers) < len(calls):
+            unpacker.feed(data := bare.recv(2**16))
+            assert data
+            answers |= {number: (error, result) for _, number, error, result in unpacker}
+    (refusal, _), (error, status) = answers[1], answers[2]
+    assert (refusal["code"], error) == ("busy", None)
+    assert (status["storage"], status["links"]["L"]["cost"]) == ("unwritable", 1)

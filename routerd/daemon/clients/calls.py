@@ -20,6 +20,8 @@ from routerd.model.plain import Json
 from routerd.router import Router
 from routerd.runtime.io import Call
 
+_READING = "status", "get", "bookings", "availability", "routes", "calendar", "changes", "dump"
+
 
 class Calls:
     def __init__(
@@ -41,6 +43,8 @@ class Calls:
         self._monitor = monitor
         self._tickets = count()
         self._open: dict[int, Respond] = {}
+        self._repeatable: dict[int, Call] = {}
+        """The open calls that only read, and so can be put to a rebuilt router."""
         self._started_at, self._faulted_at = time.time(), 0.0
 
     def submit(self, method: str, params: Json, respond: Respond) -> None:
@@ -51,12 +55,19 @@ class Calls:
             respond(error)
 
     def answer(self, ticket: int, outcome: Any) -> None:
+        self._repeatable.pop(ticket, None)
         self._open.pop(ticket)(outcome)
 
-    def refuse_all(self) -> None:
-        """Fails every open call, after a failed commit has made the shell rebuild the router."""
+    def start_over(self) -> None:
+        """Settles the open calls, after a failed commit has made the shell rebuild the router.
+
+        One that only reads is put to the new router, once. Any other fails.
+        """
         for ticket in list(self._open):
-            self.answer(ticket, _no_room())
+            if call := self._repeatable.pop(ticket, None):
+                self._feed(call)
+            else:
+                self.answer(ticket, _no_room())
 
     def _dispatch(self, method: str, params: Json, respond: Respond) -> None:
         match method:
@@ -83,7 +94,10 @@ class Calls:
 
     def _ask(self, method: str, params: Json, respond: Respond) -> None:
         self._open[ticket := next(self._tickets)] = respond
-        self._feed(Call(ticket, method, params))
+        call = Call(ticket, method, params)
+        if method in _READING:
+            self._repeatable[ticket] = call
+        self._feed(call)
 
     def _cut(self, wanted: requests.LinkState) -> Json:
         link = self._links[self._router().link_control.find(wanted.link).id]

@@ -63,6 +63,8 @@ def test_a_bookings_life(client):
         "preempt": False,
         "held_until": None,
         "key": None,
+        "protect": False,
+        "backup": [],
         "gaps": [],
         "harmed": [],
         "history": [{"time": ANY, "change": "booked", "reason": "a client asked"}],

@@ -70,11 +70,12 @@ class Chaos:
             terms = draws.plain_terms(random)
         else:
             terms = draws.method_and_terms(random, self._topology, source, destination)
+        now, may_move = self._sim.second + earliest, terms.get("movable", False)
         sizes = [1, 2, 2, 2, 3, *[5] * 2 * (terms.get("max_paths", 1) > 1)]
         return source, {
             "destination": destination,
             "bandwidth": random.choice(sizes) * draws.GIGABIT,
-            **draws.times(random, self._sim.second + earliest, is_long=self.is_long),
+            **draws.times(random, now, is_long=self.is_long, may_move=may_move),
             **terms,
         }
 

@@ -60,7 +60,7 @@ def weight_change(random: Random) -> dict[str, float]:
     return {name: values[name] for name in random.sample(list(values), random.randint(1, 2))}
 
 
-def times(random: Random, now: int, *, is_long: bool) -> dict[str, int]:
+def times(random: Random, now: int, *, is_long: bool, may_move: bool) -> dict[str, int]:
     """A request's window and duration. Long ones last a month, or lie days ahead in one."""
     if not is_long:
         start, slack = now + random.choice([0, 0, 1, 5, 20]), random.choice([0, 30, 500, 500])
@@ -71,6 +71,8 @@ def times(random: Random, now: int, *, is_long: bool) -> dict[str, int]:
     else:
         start, slack = now + days_ahead(random), random.choice([0, 0, 2 * DAY])
         duration = random.choice([60, HOUR, DAY, 10 * DAY])
+    if may_move and random.random() < 0.6:
+        start, slack = (start + HOUR, 40 * DAY) if is_long else (start + 20, 500)
     return {"duration": duration, "start": start, "latest_start": start + slack}
 
 

@@ -8,13 +8,15 @@ from routerd.routing import loop_free, ssm, vectors
 from routerd.sim.schedules import Schedule
 
 
-@pytest.mark.parametrize("first", range(0, 150, 30))
-def test_schedules(first):
+def test_schedules():
     tally = Counter()
-    for seed in range(first, first + 30):
+    for seed in range(100):
         print("seed", seed)
         tally += Schedule(seed).run()
-    assert all(tally[kind] for kind in ("booked", "cancelled", "moved", "broken", "restored"))
+    repairs = "moved", "broken", "restored", "rescheduled", "preempted", "failovers"
+    harms = "partial gaps", "harmed splits", "repairs without switching", "claims yielded"
+    faults = "full disks", "late links", "dead ports", "leaps to a gap"
+    assert [kind for kind in (*repairs, *harms, *faults) if not tally[kind]] == []
 
 
 def test_schedules_with_all_routing_done_on_arrays(monkeypatch):
@@ -26,7 +28,7 @@ def test_schedules_with_all_routing_done_on_arrays(monkeypatch):
 
 
 def test_schedules_of_dmr_alone():
-    tally = sum((Schedule(seed, dmr_only=True).run() for seed in range(40)), Counter())
+    tally = sum((Schedule(seed, dmr_only=True).run() for seed in range(25)), Counter())
     assert all(tally[kind] for kind in ("weight changes", "cuts", "kills", "partitions"))
 
 

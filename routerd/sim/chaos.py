@@ -87,6 +87,21 @@ class Chaos:
             self._sim.run_for(0.03)
         self._sim.settle()
 
+    def contest(self) -> None:
+        """Cuts the path of a weak booking and a strong one, which then race for the detours."""
+        source, request = self.request(earliest=0, is_plain=True)
+        duration = 30 * draws.DAY if self.is_long else 100
+        terms = {"destination": request["destination"], "duration": duration}
+        for priority, size, wait in (6, 2, 0), (1, self._random.choice([1, 2, 2]), 5):
+            start, bandwidth = self._sim.second + wait, size * draws.GIGABIT
+            terms |= {"priority": priority, "bandwidth": bandwidth, "start": start}
+            self.send(source, "reserve", **terms, latest_start=start)
+        self._sim.settle()
+        for booking in self.open_bookings():
+            if booking.priority == terms["priority"]:
+                self._sim.links[self._random.choice(booking.segments[0].links)].cut()
+                self.tally["contests"] += 1
+
     def leap(self) -> None:
         """Skips to just before or into a gap, if there is one, and else some way ahead."""
         random, now = self._random, self._sim.second

@@ -37,6 +37,8 @@ class Schedule:
         is_crowded = not self._dmr_only and random.random() < 0.55
         actions = chaos.actions(routing_only=self._dmr_only, is_crowded=is_crowded)
         self.sim.run_for(random.choice([0.015, 0.1, 0.1]))
+        if not self._dmr_only and random.random() < 0.25:
+            chaos.contest()
         if is_crowded:
             chaos.crowd()
         count = random.randint(5, 12) if is_crowded else random.randint(8, 18)

@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-import pytest
-
 from routerd.routing import loop_free, ssm, vectors
 from routerd.sim.schedules import Schedule
 

@@ -250,3 +250,13 @@ def test_a_preempted_working_path_falls_back_on_the_backup():
     block(sim, "AZ", BASE, 100, priority=0, preempt=True)
     booking = look(sim, booking)
     assert (booking["state"], ways(booking)) == ("scheduled", ("ABZ", []))
+
+
+def test_without_switching_a_backup_is_found_once_what_was_in_its_way_has_passed():
+    sim = simulate(*THREE_WAYS)
+    booking = book(sim, "A", "Z", protect=True, switching=False)
+    block(sim, "CD", EPOCH, 3)
+    sim.links["B-Z"].cut()
+    assert ways(look(sim, booking)) == ("AZ", [])
+    sim.run_for(3.2)
+    assert ways(look(sim, booking)) == ("AZ", ["ACDZ"])

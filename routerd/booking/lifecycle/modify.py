@@ -83,7 +83,8 @@ class Modifying:
             raise RequestError("conflict", f"max_paths: {rule}s")
         if wanted.protect:
             spans = [(wanted.start, wanted.end)]
-            if not (backup := await find_backup(self._search, wanted, plan, spans)):
+            backup, _ = await find_backup(self._search, wanted, plan, spans)
+            if not backup:
                 raise RequestError("no_capacity", f"{rule}, and no disjoint path fits as a backup")
             plan += backup
         try:

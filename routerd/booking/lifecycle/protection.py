@@ -62,10 +62,14 @@ def disjoint_from(backup: Sequence[Segment], working: Sequence[Segment]) -> list
 
 async def find_backup(
     search: Search, booking: Booking, working: Sequence[Segment], spans: list[Span]
-) -> list[Segment]:
+) -> tuple[list[Segment], int]:
     """Finds a backup for as much of `spans` as it can: round the working path's routers, or else
-    round its links. It takes only what is free. Without `switching` it is one path or none."""
-    found: list[Segment] = []
+    round its links. It takes only what is free.
+
+    Without `switching` it is one path or none. The second result is then the time from which one
+    path would do, since what is in its way will have passed.
+    """
+    found, look_again_at = list[Segment](), FOREVER
     protected = [segment for segment in inside(working, spans) if not segment.is_idle]
     for path, links in dict.fromkeys((segment.path, segment.links) for segment in protected):
         left = spans_of(segment for segment in protected if segment.links == links)
@@ -77,4 +81,7 @@ async def find_backup(
                 found += inside(cover, left)
                 if not (left := subtract(left, spans_of(cover))):
                     break
-    return [replace(segment, is_backup=True) for segment in found]
+            elif avoid == links and cover and cover[-1].end == (end := asked[0][1]):
+                echo = await search.fullest(wanted, asked, [(end - 1, end)], ())
+                look_again_at = min([look_again_at, *(way.times[-1][0] for way in echo.arrivals)])
+    return [replace(segment, is_backup=True) for segment in found], look_again_at

@@ -55,6 +55,7 @@ class Restoration:
         self._losses = list(job.losses)
         self._paths = after_losses(booking, clip(booking.legs, self._now, FOREVER), self._losses)
         job.lost_backup = (job.lost_backup + self._paths.lost)[-MAX_REASONS:]
+        self._due = FOREVER
         self._is_check_held_up = self._has_failed_over = False
 
     @property
@@ -110,7 +111,8 @@ class Restoration:
         job.watched, kept = (0, FOREVER), list(booking.backup)
         if not booking.switching:
             spans = spans_of(s for s in clip(booking.segments, self._now, FOREVER) if not s.is_idle)
-        found = await find_backup(self._context.search, booking, booking.segments, spans)
+        found, due = await find_backup(self._context.search, booking, booking.segments, spans)
+        self._look_again_at(max(due, self._now + 1))
         if found:
             now = self._runtime.millisecond
             legs = [replace(segment, harmed_at=now, repaired_at=now) for segment in found]
@@ -244,8 +246,12 @@ class Restoration:
         if (spans := spans_of(plan.gaps())) and self._booking.switching and not may_move:
             self._job.watched = spans[0][0], spans[-1][1]
         starts = [gap.start for gap in _preempted(plan) if gap.start > self._now]
-        if (due := min([plan.look_again_at, *starts])) < FOREVER:
-            self._runtime.alarms.set(("repair", self._booking.id), due, self._job.wake)
+        self._look_again_at(min([plan.look_again_at, *starts]))
+
+    def _look_again_at(self, instant: int) -> None:
+        if instant < self._due:
+            self._due = instant
+            self._runtime.alarms.set(("repair", self._booking.id), instant, self._job.wake)
 
     def _record(self, ahead: Sequence[Segment], verdict: str) -> None:
         old = self._booking.segments

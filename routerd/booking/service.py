@@ -13,6 +13,7 @@ from routerd.booking.search.pairing import Pairing
 from routerd.booking.search.placement import Placement
 from routerd.booking.search.refusals import Refusals
 from routerd.booking.search.source import Search
+from routerd.booking.search.vicinity import Surveys
 from routerd.booking.signalling.hop import HopSignalling
 from routerd.booking.signalling.notices import Notices
 from routerd.booking.signalling.preemption import Preemption
@@ -46,6 +47,7 @@ class BookingService:
             runtime, neighbors, tables, ledger, replies, notices, self.preemption
         )
         self.probing = Probing(runtime, neighbors, tables, ledger, replies, notices)
+        self._surveys = Surveys(runtime, replies, self.probing)
         self.probes = Probes(runtime, neighbors, distances, ledger, replies)
 
         self.teardowns = teardowns = Teardowns(runtime, neighbors, distances, ledger, replies)
@@ -104,6 +106,8 @@ class BookingService:
         match reply:
             case messages.Notice():
                 self.repair.notice(reply)
+            case messages.Vicinity():
+                self.repair.vicinity(reply)
             case messages.Changed():
                 self._setup.news.fire()
                 self.repair.changed(reply)
@@ -118,3 +122,5 @@ class BookingService:
     def _link_changed(self, link: Adjacency) -> None:
         for part in (self._notices, self.probing, self.probes, self.probing.watchers):
             part.link_changed(link)
+        if not link.up:
+            self._surveys.begin(link, self._notices.trails_if_many(link))

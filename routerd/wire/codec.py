@@ -38,6 +38,7 @@ _TAGS: dict[type, int] = {
     messages.Traced: 19,
     messages.Time: 20,
     messages.Notice: 21,
+    messages.Vicinity: 22,
 }
 _VALIDATORS = {tag: TypeAdapter(kind).validator for kind, tag in _TAGS.items()}
 _OPEN = TypeAdapter(Open)

@@ -471,6 +471,15 @@ class Notice(NamedTuple):
     link: str
     spans: Times
     since: Count
+    vicinity_follows: bool = False
+
+
+class Vicinity(NamedTuple):
+    """The links that are up near one that has failed, each with its two routers."""
+
+    trail: Names
+    link: str
+    links: tuple[tuple[str, str, str], ...]
 
 
 class Released(NamedTuple):
@@ -511,7 +520,7 @@ class Traced(NamedTuple):
 
 Answer = Traced | Searched | Granted | Exhausted | Confirmed | Refused
 """The replies that an attempt waits for."""
-Reply = Answer | Notice | Released | Changed
+Reply = Answer | Notice | Vicinity | Released | Changed
 SelectiveMessage = SelectiveProbe | Nack | Ack | Failure
 BookingMessage = Probe | Echo | SelectiveMessage | Reserve | Confirm | Release | Reply
 RoutingMessage = TableUpdate | VectorUpdate | Advert

@@ -179,3 +179,36 @@ def test_bookings_on_a_cut_link_share_one_search():
     assert problems(sim) == []
     assert [paths(sim.call("A", "get", id=b["id"])) for b in bookings] == [["ADEFZ"]] * 5
     assert len({message.search for *_, message in sent if isinstance(message, Probe)}) == 1
+
+
+def grid(side):
+    rows = [(f"r{x}x{y}", f"r{x + 1}x{y}") for x in range(side - 1) for y in range(side)]
+    return ["-".join(ends) for a, b in rows for ends in ((a, b), (flipped(a), flipped(b)))]
+
+
+def flipped(name):
+    return "r" + "x".join(name[1:].split("x")[::-1])
+
+
+@pytest.mark.parametrize("fault", ["cut", "kill"])
+def test_many_bookings_share_a_map_of_the_fault_and_search_no_further(fault):
+    sim = simulate(*grid(9), settings={"protocols": []})
+    sim.after_step.clear()
+    ends = [(f"r{x}x4", f"r{far}x4") for x in range(4) for far in (6, 7, 8)]
+    bookings = [book(sim, *pair, G // 10) for pair in ends]
+    sent = record_messages(sim)
+    sim.links["r4x4-r5x4"].cut() if fault == "cut" else sim.kill("r5x4")
+    sim.settle()
+    for old in bookings:
+        new = sim.call(old["source"], "get", id=old["id"])
+        hops = [len(booking["segments"][-1]["links"]) for booking in (old, new)]
+        assert (new["state"], hops[1] - hops[0]) == ("active", 2)
+    assert {message.path[0] for *_, message in sent if isinstance(message, Probe)} == {"r4x4"}
+
+
+def test_a_map_that_leads_over_a_full_link_falls_back_on_a_search():
+    sim = simulate("A-Z", "A-B", ("B-Z", {"bandwidth": "3G"}), "A-C", "C-D", "D-Z")
+    bookings = [book(sim, "A", "Z", G) for _ in range(10)]
+    sim.links["A-Z"].cut()
+    ways = sorted(paths(current(sim, booking))[-1] for booking in bookings)
+    assert ways == ["ABZ"] * 3 + ["ACDZ"] * 7

@@ -14,6 +14,7 @@ from functools import partial
 
 from routerd.booking.search.placement import Placement
 from routerd.booking.search.source import Finding, Search, Taken, Window
+from routerd.booking.search.vicinity import Maps
 from routerd.booking.signalling.timeouts import Progress
 from routerd.model.booking import NO_PRIORITY, WEAKEST, Booking
 from routerd.model.segments import (
@@ -28,6 +29,7 @@ from routerd.model.segments import (
     steps_of,
 )
 from routerd.model.spans import FOREVER, Span, intersect, subtract, union
+from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Locks
 from routerd.wire.messages import Arrival, Echo, Outcome, Reason
 
@@ -40,17 +42,28 @@ MAX_GENTLE_FLOODS = 8
 class SharedDetours:
     """One fault harms many bookings to the same place, and one search usually serves them all."""
 
-    def __init__(self) -> None:
+    def __init__(self, runtime: Runtime) -> None:
+        self.maps = Maps(runtime)
         self._searching = Locks()
         self._found: dict[str, Segment | None] = {}
 
-    async def close_gaps(self, booking: Booking, plan: "Detours") -> None:
-        """For a fresh fault. It takes on trust what the search of a booking alike has found."""
+    async def close_gaps(self, booking: Booking, plan: "Detours", *, is_first: bool) -> None:
+        """For a fresh fault. It takes a way round on trust: at first from the map of the fault's
+        vicinity, and else from the search of a booking alike."""
         gaps = plan.gaps()
         harms = {gap.harm for gap in gaps if gap.harm}
         is_for_all = all(harm.cause in (Cause.LINK_DOWN, Cause.DRAINED) for harm in harms)
         is_whole = all(gap.bandwidth == booking.bandwidth for gap in gaps)
         if is_for_all and is_whole and (booking.switching or len(gaps) == len(plan.segments)):
+            # A map has no metrics, so it cannot serve a booking that has limits.
+            if (
+                is_first
+                and len(gaps) == 1
+                and not booking.limits
+                and (way := await self.maps.way_round(gaps[0], booking.avoid))
+            ):
+                plan.take(way)
+                return
             terms = booking.destination, booking.limits, booking.avoid, booking.bidirectional
             async with self._searching.of(key := repr((terms, sorted(harms)))):
                 if key not in self._found:
@@ -66,6 +79,8 @@ class SharedDetours:
 
     def forget(self, path: Segment | None = None) -> None:
         """Forgets a path that a hop has refused, or else all."""
+        if not path:
+            self.maps.clear()
         kept = self._found.items() if path else ()
         self._found = {key: s for key, s in kept if not s or not path or s.links != path.links}
 

@@ -26,7 +26,7 @@ from routerd.model.booking import NO_PRIORITY, REPAIRS, Booking, State
 from routerd.model.errors import RequestError
 from routerd.model.segments import Cause, Harm, Segment, clip
 from routerd.runtime.tasks import Mailbox, Task
-from routerd.wire.messages import Changed, Notice
+from routerd.wire.messages import Changed, Notice, Vicinity
 
 
 class Repair:
@@ -40,7 +40,9 @@ class Repair:
         self.on_failover: list[Callable[[Booking, Segment], None]] = []
         """Each is called with a running booking and the backup that has just taken over."""
         self._working = 0
-        self._parts = Parts(context, refusals, registry, SharedDetours(), self._count)
+        self._parts = Parts(
+            context, refusals, registry, SharedDetours(context.runtime), self._count
+        )
         self.outcomes = Counter(dict.fromkeys((*REPAIRS, "reweighed"), 0))
 
     @property
@@ -75,9 +77,16 @@ class Repair:
                 )
             else:
                 job.needs_check, job.reweighed_at = True, notice.since
+            if notice.vicinity_follows:
+                self._parts.shared.maps.expect(notice.link)
+            for segment in booking.segments:
+                self._parts.shared.maps.stop_waiting(notice.link, segment)
             job.wake()
             if booking.backup:
                 self._announce_failover(booking, notice)
+
+    def vicinity(self, vicinity: Vicinity) -> None:
+        self._parts.shared.maps.take(vicinity)
 
     def carrying(self, booking: Booking, instant: int) -> list[Segment]:
         """Returns the segments that traffic takes: a backup's, as soon as a notice comes."""

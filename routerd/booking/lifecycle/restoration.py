@@ -166,7 +166,7 @@ class Restoration:
             self._runtime.millisecond,
         )
         if plan.gaps() and booking.state is not State.BROKEN:
-            await self._parts.shared.close_gaps(booking, plan)
+            await self._parts.shared.close_gaps(booking, plan, is_first=not self._progress.failures)
         elif plan.gaps():
             await plan.use_what_is_free(is_fresh=False)
         await plan.use_what_yields(self._progress)

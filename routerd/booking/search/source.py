@@ -19,7 +19,7 @@ from routerd.wire.soundness import answers
 NEAR_HOPS = 2
 """The first round looks only at paths with up to this many hops more than the shortest."""
 
-DETOUR_HOPS = 2, 6
+DETOUR_HOPS = 1, 3, 7
 """A repair's first rounds look at paths with up to this many hops more than the failed one."""
 
 Taken = tuple[tuple[str, str, int], ...]

@@ -16,6 +16,8 @@ from routerd.runtime.runtime import Runtime
 from routerd.wire.messages import Changed, Names, Notice, Reason, Refused
 
 MAX_AWAITING_START = 10_000
+MANY_CLAIMS = 8
+"""From this many on a failed link, one survey of its vicinity is cheaper than a search for each."""
 
 
 class Notices:
@@ -37,7 +39,14 @@ class Notices:
         if link.up:
             self._tell_started()
         else:
-            self.tell_all(self._ledger.claimed[link.id], Reason.LINK_DOWN, link.failed_at)
+            claims, trails = self._ledger.claimed[link.id], self.trails_if_many(link)
+            self.tell_all(claims, Reason.LINK_DOWN, link.failed_at, vicinity_follows=bool(trails))
+
+    def trails_if_many(self, link: Adjacency) -> list[Names]:
+        """Returns the ways back to the sources on a link, if it carries many of their claims."""
+        now, claims = self._runtime.second, self._ledger.committed[link.id]
+        trails = [claim.trail for claim in claims if claim.end > now and not claim.is_idle]
+        return list(dict.fromkeys(trails)) if len(trails) >= MANY_CLAIMS else []
 
     def link_reweighed(self, link: Adjacency, old: Weights) -> None:
         """Reports a change of any metric but bandwidth, since it may break a limit."""
@@ -45,17 +54,31 @@ class Notices:
             now = self._runtime.millisecond
             self.tell_all(self._ledger.claimed[link.id], Reason.REWEIGHED, now)
 
-    def tell_all(self, claims: Iterable[Claim], reason: Reason, since: int) -> None:
+    def tell_all(
+        self, claims: Iterable[Claim], reason: Reason, since: int, *, vicinity_follows: bool = False
+    ) -> None:
         """Notifies the sources of whole claims, running ones first and then the strongest."""
         now = self._runtime.second
         ahead = (claim for claim in claims if claim.end > now)
         for claim in sorted(ahead, key=lambda claim: (claim.start > now, claim.priority)):
-            self.tell(claim, [(claim.start, claim.end)], reason, since)
+            self.tell(
+                claim, [(claim.start, claim.end)], reason, since, vicinity_follows=vicinity_follows
+            )
 
-    def tell(self, claim: Claim, spans: Sequence[Span], reason: Reason, since: int) -> None:
+    def tell(
+        self,
+        claim: Claim,
+        spans: Sequence[Span],
+        reason: Reason,
+        since: int,
+        *,
+        vicinity_follows: bool = False,
+    ) -> None:
         if not claim.is_idle:
             whose = claim.trail, claim.booking, claim.version, claim.part
-            self.pass_back(Notice(*whose, reason, claim.link, tuple(spans), since))
+            self.pass_back(
+                Notice(*whose, reason, claim.link, tuple(spans), since, vicinity_follows)
+            )
 
     def tell_when_started(self, trail: Names) -> None:
         """Sends `Changed` back when a link comes up, or when the wait for starting links ends."""

@@ -12,7 +12,16 @@ from functools import partial
 from routerd.routing.neighbors import Neighbors
 from routerd.runtime.runtime import Runtime
 from routerd.runtime.tasks import Mailbox
-from routerd.wire.messages import Answer, Changed, Confirmed, Notice, Refused, Released, Reply
+from routerd.wire.messages import (
+    Answer,
+    Changed,
+    Confirmed,
+    Notice,
+    Refused,
+    Released,
+    Reply,
+    Vicinity,
+)
 
 
 class Replies:
@@ -47,7 +56,7 @@ class Replies:
     def _deliver(self, reply: Reply) -> None:
         """A notice ends any attempt on its version, and repair must hear of it all the same."""
         mailbox = None
-        if not isinstance(reply, Changed | Released):
+        if not isinstance(reply, Changed | Released | Vicinity):
             number = reply.number if isinstance(reply, Confirmed | Refused) else 0
             if mailbox := self._mailboxes.get(number or reply.version):
                 mailbox.put(reply)

@@ -6,6 +6,7 @@ and 100 packets a second, for 80 Mbit.
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -18,6 +19,7 @@ from routerd.forwarding.flow_logs import FlowLogs, Sent
 from routerd.model.booking import Booking
 from routerd.model.errors import RequestError
 from routerd.model.plain import Json
+from routerd.model.records import Claim
 from routerd.model.requests import MAX_PACKETS_A_SECOND, ReadTraffic, SendTraffic
 from routerd.model.segments import Segment, clip
 from routerd.routing.neighbors import Neighbors
@@ -174,7 +176,7 @@ class Traffic:
             return 0, {}
         present = self._repair.carrying(booking, now)
         flow.version = present[0].version if present else 0
-        return booking.bandwidth, {(s.version, s.part): s.bandwidth for s in present}
+        return booking.bandwidth, self._shares(flow, present)
 
     def _way_back(self, flow: _Flow) -> tuple[int, _Shares]:
         """The destination has only its claims to go by. It keeps to a version while it can."""
@@ -185,7 +187,19 @@ class Traffic:
         version = booking_id, flow.version or 0
         is_over = not versions and self._carriers.is_released(version)
         claims = [] if is_over else self._carriers.at(version, now)
-        return sum(c.bandwidth for c in claims), {(c.version, c.part): c.bandwidth for c in claims}
+        return sum(c.bandwidth for c in claims), self._shares(flow, claims)
+
+    def _shares(self, flow: _Flow, parts: Sequence[Segment] | Sequence[Claim]) -> _Shares:
+        """A part that is in a gap gets only what the sound parts cannot carry."""
+        whole, shares = sum(part.bandwidth for part in parts), _Shares()
+        offered = sum(other.wanted.rate or whole for other in self._sharing(flow.wanted.booking))
+        excess = offered - sum(part.bandwidth for part in parts if not part.is_idle)
+        for part in parts:
+            share = min(part.bandwidth, excess) if part.is_idle else part.bandwidth
+            excess -= share * part.is_idle
+            if share > 0:
+                shares[part.version, part.part] = share
+        return shares
 
     def _tell_destination(self, booking: Booking, backup: Segment) -> None:
         """Sends one packet over the backup, so that the way back follows before the Release."""

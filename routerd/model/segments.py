@@ -24,6 +24,7 @@ class Cause(StrEnum):
     YIELDED = "yielded"
     NARROWED = "narrowed"
     DRAINED = "drained"
+    NO_STORAGE = "no_storage"
     UNCHECKED = "unchecked"
     """A store of version 1 says that a booking is broken, but not where."""
 
@@ -37,6 +38,7 @@ _IN_WORDS = {
     Cause.YIELDED: "the repair of a stronger booking needed link {}",
     Cause.NARROWED: "link {} has less bandwidth",
     Cause.DRAINED: "link {} is drained",
+    Cause.NO_STORAGE: "a router on link {} has a full disk",
     Cause.UNCHECKED: "its paths have yet to be checked",
 }
 
@@ -163,12 +165,17 @@ def gaps_of(segments: Iterable[Segment]) -> list[dict[str, Any]]:
 def rescaled(segments: Sequence[Segment], bandwidth: int) -> list[Segment]:
     """Returns the same paths, with shares that add up to `bandwidth` at every instant.
 
-    If that is less than they had, no share grows.
+    If that is less than they had, no share grows, and the parts that have gaps shrink first.
     """
-    scaled = []
-    for parts in steps_of(segments):
+    scaled, harmed = [], {segment.part for segment in segments if segment.is_idle}
+    for step in steps_of(segments):
+        excess, parts = sum(part.bandwidth for part in step) - bandwidth, []
+        for part in sorted(step, key=lambda part: part.part):
+            cut = min(max(excess, 0), part.bandwidth) if part.part in harmed else 0
+            parts += [replace(part, bandwidth=part.bandwidth - cut)] if cut < part.bandwidth else []
+            excess -= cut
         whole, left = sum(part.bandwidth for part in parts), bandwidth
-        for part in sorted(parts, key=lambda part: part.part):
+        for part in parts:
             share = left * part.bandwidth // whole
             whole, left = whole - part.bandwidth, left - share
             scaled += [replace(part, bandwidth=share)] if share else []

@@ -267,6 +267,8 @@ class Echo(NamedTuple):
     `NO_STORAGE` one router."""
     openings: tuple[Opening, ...] = ()
     """For the goal `SURVEY`. They tell nothing of starts from `rises_at` on."""
+    blocks: tuple[tuple[Reason, str, Times], ...] = ()
+    """For a probe with a route, the first link that is in its way at each instant, and why."""
 
 
 class SelectiveProbe(NamedTuple):

@@ -129,6 +129,8 @@ def _check_echo(echo: Echo, _link_id: str, _ends: Ends, metrics: int) -> None:
         _check_vector(sums, metrics)
         _check_times(times)
         _check_times(starts)
+    for _, _, times in echo.blocks:
+        _check_times(times)
     for opening in echo.openings:
         _check_vector(opening.weights, metrics)
         _check_times(opening.starts)

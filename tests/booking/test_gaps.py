@@ -4,10 +4,22 @@ import pytest
 
 from routerd import RequestError
 from routerd.booking.lifecycle.registry import MAX_PAST_SEGMENTS
+from routerd.runtime.io import Storage
 from routerd.sim.network import EPOCH
+from routerd.wire.messages import Probe
 
 from repair_cases import CASES, DAY, MONTH, Simulated, gaps
-from support import HOUR, G, book, changes, claimed_links, paths, problems, simulate
+from support import (
+    HOUR,
+    G,
+    book,
+    changes,
+    claimed_links,
+    paths,
+    problems,
+    record_messages,
+    simulate,
+)
 
 BASE = EPOCH + 1000
 SIX, FOUR = {"bandwidth": "6G"}, {"bandwidth": "4G"}
@@ -229,3 +241,69 @@ def test_one_part_of_a_split_returns_while_the_other_cannot():
     assert sum(gap["bandwidth"] for gap in look(sim, split)["gaps"]) == 10 * G
     sim.start("Z")
     assert gaps(look(sim, split)) == [(EPOCH, EPOCH + 100, 6 * G)]
+
+
+def test_a_victim_does_not_end_for_a_booking_that_has_gone():
+    sim = simulate("A-B")
+    victim = book(sim, "A", "B")
+    strong = block(sim, "AB", EPOCH + 5, 5, priority=0, preempt=True)
+    sim.call("A", "drain_link", link="A-B", start=EPOCH + 5, end=EPOCH + 10)
+    sim.call("A", "cancel", id=strong["id"])
+    sim.run_for(6)
+    assert [gap["reason"] for gap in look(sim, victim)["gaps"]] == ["link A-B is drained"]
+    sim.run_for(5)
+    assert look(sim, victim)["state"] == "active"
+
+
+def test_a_victim_does_not_end_while_a_full_disk_hides_its_detour():
+    sim = simulate("A-Z", "A-B", "B-Z")
+    victim = book(sim, "A", "Z", start=BASE)
+    sim.feed("B", Storage(is_full=True))
+    block(sim, "AZ", BASE, 100, priority=0, preempt=True)
+    assert look(sim, victim)["state"] == "broken"
+    sim.feed("B", Storage(is_full=False))
+    assert paths(look(sim, victim)) == ["ABZ"]
+
+
+def test_without_switching_a_short_gap_later_is_better_than_a_long_one_now():
+    sim = simulate("A-Z", "A-B", "B-Z")
+    booking = book(sim, "A", "Z", duration=MONTH, switching=False)
+    block(sim, "BZ", EPOCH + DAY, 60)
+    sim.call("A", "drain_link", link="A-Z", end=EPOCH + 14 * HOUR)
+    booking = look(sim, booking)
+    assert (paths(booking), gaps(booking)) == (["ABZ"], [(EPOCH + DAY, EPOCH + DAY + 60, 10 * G)])
+    assert booking["gaps"][0]["reason"] == "link B-Z has no room for it"
+
+
+def test_a_split_that_shrinks_gives_up_its_gap_first():
+    sim = simulate(("A-B", SIX), "B-Z", ("A-C", FOUR), "C-Z")
+    split = book(sim, "A", "Z", max_paths=2)
+    sim.links["C-Z"].cut()
+    sim.settle()
+    assert gaps(modify(sim, split, bandwidth=7 * G)) == [(EPOCH, EPOCH + 100, G)]
+    assert modify(sim, split, bandwidth=5 * G)["state"] == "active"
+    assert problems(sim) == []
+
+
+@pytest.mark.parametrize(("rate", "delivered"), [(G, 100), (8 * G, 75)])
+def test_a_splits_sound_part_carries_all_the_traffic_that_it_can(rate, delivered):
+    sim = simulate(("A-B", SIX), "B-Z", ("A-C", FOUR), "C-Z")
+    split = book(sim, "A", "Z", max_paths=2)
+    sim.links["C-Z"].cut()
+    sim.settle()
+    flow = sim.call("A", "send_traffic", booking=split["id"], duration=1, rate=rate)
+    sim.run_for(1.1)
+    assert len(sim.call("Z", "read_traffic", **flow)["seen"]) == delivered
+
+
+def test_bookings_to_a_destination_that_is_cut_off_share_one_flood():
+    sim = simulate("A-B", "A-C", "B-C", "B-Z")
+    bookings = [book(sim, "A", "Z", G // 10) for _ in range(20)]
+    sim.links["B-Z"].cut()
+    sim.settle()
+    sent = record_messages(sim)
+    sim.call("C", "set_link", link="B-C", delay=5)
+    assert problems(sim) == []
+    assert len({m.search for *_, m in sent if isinstance(m, Probe) and not m.route}) <= 2
+    sim.links["B-Z"].restore()
+    assert {look(sim, booking)["state"] for booking in bookings} == {"active"}

@@ -260,3 +260,13 @@ def test_without_switching_a_backup_is_found_once_what_was_in_its_way_has_passed
     assert ways(look(sim, booking)) == ("AZ", [])
     sim.run_for(3.2)
     assert ways(look(sim, booking)) == ("AZ", ["ACDZ"])
+
+
+def test_a_backup_with_a_hole_is_kept_by_a_modify_or_the_modify_is_refused():
+    sim = simulate("A-Z", "A-B", ("B-Z", {"bandwidth": "4G"}))
+    booking = book(sim, "A", "Z", 2 * G, protect=True)
+    sim.call("B", "drain_link", link="B-Z", start=EPOCH + 40, end=EPOCH + 50)
+    sim.settle()
+    assert [s["bandwidth"] for s in modify(sim, booking, bandwidth=3 * G)["backup"]] == [3 * G] * 2
+    with pytest.raises(RequestError, match="no_capacity"):
+        modify(sim, booking, bandwidth=5 * G)

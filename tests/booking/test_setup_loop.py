@@ -139,3 +139,19 @@ def test_no_tombstone_outlasts_the_reserve_that_it_guards_against():
     sim.run_for(4)
     assert problems(sim) == []
     assert [name for name, host in sim.hosts.items() if host.disk] == ["A", "C"]
+
+
+def test_a_router_that_keeps_restarting_holds_no_request_up_for_ever():
+    sim = simulate("A-Z", "A-B", "B-C")
+    book(sim, "A", "Z", start=LATER)
+    sim.links["B-C"].cut()
+    ticket = None
+    for _ in range(10):
+        sim.kill("B")
+        sim.start("B")
+        sim.run_for(0.1)
+        ticket = ticket or sim.send(
+            "A", "reserve", destination="Z", bandwidth=G, duration=9, start=LATER
+        )
+        sim.run_for(1.9)
+    assert ticket in sim.answers

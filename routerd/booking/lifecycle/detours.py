@@ -5,7 +5,7 @@ other broken bookings, then the detours of weaker bookings that must yield, and 
 may preempt, the claims of weaker bookings, the weakest first.
 
 With `switching` each instant may have a path of its own. Without it each part of the booking has
-one path, and moves only to a path that carries all that it carries now, and more.
+one path, and moves only to a path that carries it no later, and for more seconds.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,8 +14,7 @@ from functools import partial
 
 from routerd.booking.search.placement import Placement
 from routerd.booking.search.source import Finding, Search, Taken, Window
-from routerd.booking.search.vicinity import Maps
-from routerd.booking.signalling.timeouts import Progress
+from routerd.booking.signalling.timeouts import Progress, RetryableError
 from routerd.model.booking import NO_PRIORITY, WEAKEST, Booking
 from routerd.model.segments import (
     Cause,
@@ -29,8 +28,6 @@ from routerd.model.segments import (
     steps_of,
 )
 from routerd.model.spans import FOREVER, Span, intersect, subtract, union
-from routerd.runtime.runtime import Runtime
-from routerd.runtime.tasks import Locks
 from routerd.wire.messages import Arrival, Echo, Outcome, Reason
 
 MAX_OWN_PATHS = 8
@@ -38,51 +35,9 @@ MAX_OWN_PATHS = 8
 MAX_SPLITS = 8
 MAX_GENTLE_FLOODS = 8
 
-
-class SharedDetours:
-    """One fault harms many bookings to the same place, and one search usually serves them all."""
-
-    def __init__(self, runtime: Runtime) -> None:
-        self.maps = Maps(runtime)
-        self._searching = Locks()
-        self._found: dict[str, Segment | None] = {}
-
-    async def close_gaps(self, booking: Booking, plan: "Detours", *, is_first: bool) -> None:
-        """For a fresh fault. It takes a way round on trust: at first from the map of the fault's
-        vicinity, and else from the search of a booking alike."""
-        gaps = plan.gaps()
-        harms = {gap.harm for gap in gaps if gap.harm}
-        is_for_all = all(harm.cause in (Cause.LINK_DOWN, Cause.DRAINED) for harm in harms)
-        is_whole = all(gap.bandwidth == booking.bandwidth for gap in gaps)
-        if is_for_all and is_whole and (booking.switching or len(gaps) == len(plan.segments)):
-            # A map has no metrics, so it cannot serve a booking that has limits.
-            if (
-                is_first
-                and len(gaps) == 1
-                and not booking.limits
-                and (way := await self.maps.way_round(gaps[0], booking.avoid))
-            ):
-                plan.take(way)
-                return
-            terms = booking.destination, booking.limits, booking.avoid, booking.bidirectional
-            async with self._searching.of(key := repr((terms, sorted(harms)))):
-                if key not in self._found:
-                    await plan.use_what_is_free(is_fresh=True)
-                    legs = plan.to_signal()[0]
-                    is_one_path = len(legs) == 1 and not plan.gaps()
-                    self._found[key] = legs[0] if is_one_path else None
-                    return
-            if found := self._found[key]:
-                plan.take(found)
-                return
-        await plan.use_what_is_free(is_fresh=True)
-
-    def forget(self, path: Segment | None = None) -> None:
-        """Forgets a path that a hop has refused, or else all."""
-        if not path:
-            self.maps.clear()
-        kept = self._found.items() if path else ()
-        self._found = {key: s for key, s in kept if not s or not path or s.links != path.links}
+_NO_ROOM = Cause.FULL, Cause.NARROWED, Cause.NO_CLAIM, Cause.YIELDED
+_LACKS_ROOM = {Reason.FULL: _NO_ROOM, Reason.PREEMPTED: (*_NO_ROOM, Cause.PREEMPTED)}
+"""The causes of a gap that still hold where a link is full, or full with a stronger booking."""
 
 
 class Detours:
@@ -148,6 +103,17 @@ class Detours:
                 await self._with_rights(priority, since, since)
         if Reason.STARTING in progress.obstacles:
             self.segments, self.planned = before
+
+    async def review(self, gaps: Sequence[Segment]) -> None:
+        """Asks the hops whether the causes of these gaps still hold."""
+        may_preempt = self._booking.preempt and self._booking.priority < WEAKEST
+        wanted = self._booking.but(
+            displaces=self._booking.priority + 1 if may_preempt else NO_PRIORITY
+        )
+        for gap in gaps[:MAX_OWN_PATHS]:
+            sound = clip(_carried(self.segments), gap.start, gap.start + 1)
+            echo = await self._search.follow(wanted, gap, spans_of([gap]), _taken_by(sound))
+            self._update_harm(gap, echo)
 
     def _harm_times(self) -> list[int]:
         return sorted({gap.harmed_at for gap in self.gaps()})
@@ -241,16 +207,36 @@ class Detours:
                 self.is_sure &= echo.outcome is Outcome.COMPLETE
                 ways += echo.arrivals
         useful = [way for way in ways if intersect(union(way.times), gaps)]
-        if better := [way for way in useful if not subtract(had, union(way.times))]:
+        if better := [way for way in useful if _is_better(union(way.times), had)]:
             way = min(better, key=partial(_merit, present))
-            times = subtract(union(way.times), had if way.links == present.links else [])
-            self._put(_along(replace(present, path=way.path, links=way.links), times), part)
-            had, gaps = union(way.times), subtract(gaps, union(way.times))
+            path, times = replace(present, path=way.path, links=way.links), union(way.times)
+            self._put(
+                _along(path, subtract(times, had if way.links == present.links else [])), part
+            )
+            await self._give_up(wanted, path, subtract(had, times), taken)
+            had, gaps = times, subtract(union([*gaps, *had]), times)
         for way in useful:
             # It becomes the better path once the last instant that it lacks has passed.
             for _, end in subtract(had, union(way.times))[-1:]:
                 if intersect(intersect(union(way.times), gaps), [(end, FOREVER)]):
                     self.look_again_at = min(self.look_again_at, end)
+
+    async def _give_up(
+        self, wanted: Booking, path: Segment, spans: list[Span], taken: Taken
+    ) -> None:
+        """Makes gaps of the seconds that a part's old path had, and its new one lacks."""
+        if spans:
+            since = min(segment.harmed_at for segment in self.segments if segment.harmed_at)
+            gap = replace(
+                path.bare(), part=path.part, harm=Harm(Cause.UNFIT, path.links[0]), harmed_at=since
+            )
+            own = [segment for segment in self.segments if segment.part == path.part]
+            others = [segment for segment in self.segments if segment.part != path.part]
+            self.segments = list(join([*others, *outside(own, spans), *_along(gap, spans)]))
+            echo = await self._search.follow(wanted, gap, spans, taken)
+            if any(way.times for way in echo.arrivals) or not echo.blocks:
+                raise RetryableError  # What was in the way has just gone.
+            self._update_harm(gap, echo)
 
     async def _split(self, wanted: Booking, left: list[Span]) -> None:
         """Splits anew, for a whole span if it can, and else from the first instant that allows."""
@@ -303,20 +289,35 @@ class Detours:
         self.segments = list(join([*others, *outside(old, spans), *placed]))
 
     def _update_harm(self, path: Segment, echo: Echo) -> None:
-        """Names what is in a path's way now, if the link that was down or unfit no longer is."""
-        kinds = Reason.LINK_DOWN, Reason.UNFIT, Reason.FULL
-        found = [Harm(Cause[kind.name], link) for kind, link in echo.obstacles if kind in kinds]
-        for index, gap in enumerate(self.segments):
-            is_stale = gap.harm and gap.harm.cause in (Cause.LINK_DOWN, Cause.UNFIT)
-            if is_stale and found and gap.links == path.links and gap.harm not in found:
-                self.segments[index] = replace(gap, harm=found[-1])
+        """Names what is in the way of the gaps on a path now, where their old cause has gone."""
+        for reason, link, spans in echo.blocks:
+            if reason.name not in Cause.__members__:
+                continue
+            # Whoever has the room now, only a notice can say that it was taken by preemption.
+            harm = Harm(Cause.FULL if reason is Reason.PREEMPTED else Cause[reason.name], link)
+            still, segments = _LACKS_ROOM.get(reason, ()), self.segments
+            self.segments = []
+            for s in segments:
+                is_true = not s.harm or not s.is_idle or s.harm.cause in still
+                if is_true or (s.links, s.part) != (path.links, path.part):
+                    self.segments.append(s)
+                else:
+                    self.segments += outside([s], spans) + inside([replace(s, harm=harm)], spans)
+        self.segments = list(join(self.segments))
+
+
+def _is_better(times: list[Span], had: list[Span]) -> bool:
+    return not had or (times[0][0] <= had[0][0] and _seconds(times) > _seconds(had))
+
+
+def _seconds(spans: Iterable[Span]) -> int:
+    return sum(end - start for start, end in spans)
 
 
 def _merit(present: Segment, way: Arrival) -> tuple[int, int, bool, tuple[int, ...]]:
     """Ranks a path by how soon it carries, then for how long, and then by staying put."""
     times = union(way.times)
-    seconds = sum(end - start for start, end in times)
-    return times[0][0], -seconds, way.links != present.links, way.sums
+    return times[0][0], -_seconds(times), way.links != present.links, way.sums
 
 
 def _along(path: Segment, spans: Iterable[Span]) -> list[Segment]:

@@ -9,12 +9,13 @@ from routerd.booking.lifecycle.setup import Order, Setup
 from routerd.booking.methods.context import Context
 from routerd.booking.methods.registry import check_terms
 from routerd.booking.signalling.timeouts import Progress, RetryableError
-from routerd.model.booking import NO_PRIORITY, Booking, State
+from routerd.model.booking import NO_PRIORITY, Booking
 from routerd.model.errors import RequestError
 from routerd.model.instants import format_utc
 from routerd.model.metrics import format_values
 from routerd.model.requests import Modification, window_of
 from routerd.model.segments import Segment, clip, join, rescaled, spans_of, steps_of
+from routerd.model.spans import FOREVER
 from routerd.model.units import format_bandwidth, format_duration
 from routerd.wire.messages import Reason
 
@@ -52,9 +53,9 @@ class Modifying:
         old = self._registry.get_open(changes.id)
         order = order_for(old, changes, self._runtime.second)
         check_terms(order.wanted, self._runtime)
-        # One that has no whole backup now need not wait for one in order to change.
+        # One that has no backup now need not wait for one in order to change.
         is_protected, now = order.wanted.protect, self._runtime.second
-        if is_protected and old.protect and (old.unprotected(now) or old.state is State.BROKEN):
+        if is_protected and old.protect and not clip(old.backup, now, FOREVER):
             order = order._replace(
                 wanted=order.wanted.but(protect=False), first_plan=_same_paths(old, order.wanted)
             )
@@ -172,12 +173,10 @@ def order_for(old: Booking, changes: Modification, now: int) -> Order:
     plan = _same_paths(old, wanted)
     if wanted.protect:
         backup = _same_paths(old.but(segments=old.backup), wanted)
-        is_whole = (
-            plan and spans_of(backup) == spans_of(plan) and disjoint_from(backup, plan) == backup
-        )
-        plan = (
-            [*plan, *(replace(segment, is_backup=True) for segment in backup)] if is_whole else []
-        )
+        # A backup that has a hole already may keep it.
+        is_enough = spans_of(backup) == spans_of(plan) or (backup and old.unprotected(now))
+        is_whole = plan and is_enough and disjoint_from(backup, plan) == backup
+        plan = [*plan, *(replace(s, is_backup=True) for s in backup)] if is_whole else []
     return Order(wanted, first_plan=plan)
 
 

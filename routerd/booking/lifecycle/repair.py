@@ -11,13 +11,13 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
-from routerd.booking.lifecycle.detours import SharedDetours
 from routerd.booking.lifecycle.harm import Loss
 from routerd.booking.lifecycle.job import Job, Phase
 from routerd.booking.lifecycle.protection import carrying
 from routerd.booking.lifecycle.registry import Registry
 from routerd.booking.lifecycle.restoration import Parts, Restoration
 from routerd.booking.lifecycle.setup import Setup, Turn
+from routerd.booking.lifecycle.sharing import SharedDetours
 from routerd.booking.methods.context import Context
 from routerd.booking.search.refusals import Refusals
 from routerd.booking.search.watchers import RECHECK_SECONDS
@@ -41,7 +41,7 @@ class Repair:
         """Each is called with a running booking and the backup that has just taken over."""
         self._working = 0
         self._parts = Parts(
-            context, refusals, registry, SharedDetours(context.runtime), self._count
+            context, refusals, registry, SharedDetours(context, setup.news), self._count
         )
         self.outcomes = Counter(dict.fromkeys((*REPAIRS, "reweighed"), 0))
 
@@ -143,8 +143,9 @@ class Repair:
     async def _work(self, booking: Booking, job: Job) -> float:
         """Runs the setup loop once, and returns how long to wait for news before it runs again."""
         rank = (booking.start > self._runtime.second) * NO_PRIORITY + booking.priority
-        is_urgent = bool(job.losses) or (job.has_news and booking.state is State.BROKEN)
-        rank += 0 if is_urgent else 2 * NO_PRIORITY
+        is_urgent = bool(job.losses)
+        # Fresh harm goes first, then old gaps, and last the checks and the new backups.
+        rank += 2 * NO_PRIORITY * (0 if is_urgent else 1 if booking.state is State.BROKEN else 2)
         self._working += 1
         try:
             await self._setup.run(

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from routerd.booking.lifecycle.detours import Detours, SharedDetours
+from routerd.booking.lifecycle.detours import Detours
 from routerd.booking.lifecycle.harm import (
     MAX_REASONS,
     Loss,
@@ -20,6 +20,7 @@ from routerd.booking.lifecycle.job import Job, Phase
 from routerd.booking.lifecycle.protection import after_losses, disjoint_from, find_backup
 from routerd.booking.lifecycle.registry import Registry
 from routerd.booking.lifecycle.setup import PROMPT_TRIES, PartialViewError, require_whole_view
+from routerd.booking.lifecycle.sharing import SharedDetours
 from routerd.booking.methods.context import Context
 from routerd.booking.search.refusals import Refusals
 from routerd.booking.search.source import Window
@@ -165,7 +166,9 @@ class Restoration:
             self._paths.working,
             self._runtime.millisecond,
         )
-        if plan.gaps() and booking.state is not State.BROKEN:
+        if plan.gaps() and await self._parts.shared.is_cut_off(booking):
+            await plan.review(plan.gaps() if booking.state is State.BROKEN else [])
+        elif plan.gaps() and booking.state is not State.BROKEN:
             await self._parts.shared.close_gaps(booking, plan, is_first=not self._progress.failures)
         elif plan.gaps():
             await plan.use_what_is_free(is_fresh=False)
@@ -231,11 +234,18 @@ class Restoration:
         return [gap for gap in _preempted(plan) if not is_running or gap.start <= self._now]
 
     async def _end_if_preempted(self, plan: Detours) -> bool:
-        if not (plan.is_sure and self._is_view_whole and self._final_gaps(plan)):
+        """Ends a victim only if a stronger booking still has its place, and no way is hidden."""
+
+        def may_end() -> bool:
+            is_whole = self._is_view_whole and Reason.NO_STORAGE not in self._progress.obstacles
+            return is_whole and plan.is_sure and bool(self._final_gaps(plan))
+
+        if not may_end() or not await self._parts.refusals.is_in_reach(self._booking):
             return False
-        is_in_reach = await self._parts.refusals.is_in_reach(self._booking)
-        if not (is_in_reach and self._is_view_whole and (gaps := self._final_gaps(plan))):
+        await plan.review(self._final_gaps(plan))
+        if not may_end():
             return False
+        gaps = self._final_gaps(plan)
         reason = f"{causes_in_words(gaps)}, and no other path fits"
         self._parts.registry.end(self._booking.id, State.PREEMPTED, reason)
         self._booking = self._booking.but(state=State.PREEMPTED, protect=False)

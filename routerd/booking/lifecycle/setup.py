@@ -8,6 +8,7 @@ So each of these rules holds for all three:
   view is not a try.
 """
 
+import math
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
@@ -29,6 +30,8 @@ MAX_REPAIRS_IN_FLIGHT = 128
 PROMPT_TRIES = 2
 """These follow each other at once. Later ones go one at a time for each destination."""
 MAX_RETRIES = 24
+MAX_PARTIAL_TIMEOUTS = 4
+"""Only routers that keep restarting leave a view partial for so many signal timeouts."""
 WINDOW_GRACE_SECONDS = 60
 
 T = TypeVar("T")
@@ -93,6 +96,7 @@ class Setup:
         """Returns what the first attempt that gets through returns, or raises `RequestError`."""
         progress, pauses = Progress(), backoff(self._runtime, 0.02, 1)
         news, seen = turn.news if turn else self.news, 0
+        partial_since = math.inf
 
         async def attempt_once() -> T:
             nonlocal seen
@@ -109,8 +113,14 @@ class Setup:
                 async with self._retrying.of(f"{bool(turn)} {booking.destination}"):
                     return await attempt_once()
             except PartialViewError:
+                timeout, now = self._runtime.settings.signal_seconds, self._runtime.now.steady
+                if (
+                    now
+                    > (partial_since := min(partial_since, now)) + MAX_PARTIAL_TIMEOUTS * timeout
+                ):
+                    break
                 if news.count == seen:
-                    await news.wait(self._runtime.settings.signal_seconds)
+                    await news.wait(timeout)
             except RetryableError:
                 if progress.failures > PROMPT_TRIES:
                     await sleep(next(pauses))

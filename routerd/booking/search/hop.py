@@ -5,7 +5,7 @@ before. So a search is loop-free, ends, and loses nothing. It counts a booking's
 free, which tables cannot do. Every probe gets one echo, which holds all that it found.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
@@ -91,6 +91,11 @@ class _Forwarded:
     rises_at: int = FOREVER
     obstacles: dict[Reason, str] = field(default_factory=dict)
     openings: list[Opening] = field(default_factory=list)
+    blocks: list[tuple[Reason, str, Times]] = field(default_factory=list)
+
+    def block(self, reason: Reason, link_id: str, spans: Sequence[Span]) -> None:
+        if spans:
+            self.blocks.append((reason, link_id, tuple(spans)))
 
 
 def _has_chance(probe: Probe, sums: Weights, outlook: Outlook) -> bool:
@@ -115,9 +120,10 @@ class Openings:
         demand, committed = probe.demand, self._ledger.committed[link.id]
         if probe.goal is Goal.SURVEY:
             return probe
-        if not self._ledger.can_store(probe.path[0], demand):
+        if not (can_store := self._ledger.can_store(probe.path[0], demand)):
             report.obstacles.setdefault(Reason.NO_STORAGE, self._runtime.name)
-            return None
+            if not probe.route:
+                return None
         if probe.goal is Goal.UNBOOKED:
             most = max(step[2] for step in committed.capacity.steps(self._runtime.second))
             return probe._replace(score=max(probe.score, demand.bandwidth - most))
@@ -135,6 +141,9 @@ class Openings:
         if blocked := subtract(asked, free):
             self._note_blocked(probe, link, blocked, report)
         times = tuple(intersect(probe.times, free))
+        if not can_store:
+            report.block(Reason.NO_STORAGE, link.id, times)
+            return None
         starts = tuple(intersect(probe.starts, starts_in(free, probe.duration, probe.end)))
         if not (starts or (times and probe.goal is not Goal.FULLEST)):
             return None
@@ -175,7 +184,16 @@ class Openings:
         self, probe: Probe, link: Adjacency, blocked: list[Span], report: _Forwarded
     ) -> None:
         if probe.route:
-            report.obstacles.setdefault(Reason.FULL, link.id)
+            drained = intersect(blocked, union(link.config.drains))
+            stronger = (
+                c for c in self._ledger.committed[link.id] if c.priority < probe.demand.priority
+            )
+            taken = intersect(
+                rest := subtract(blocked, drained), union((c.start, c.end) for c in stronger)
+            )
+            report.block(Reason.DRAINED, link.id, drained)
+            report.block(Reason.PREEMPTED, link.id, taken)
+            report.block(Reason.FULL, link.id, subtract(rest, taken))
         if probe.watch:
             self._watchers.note_blocked(link.id, probe.path[0], blocked)
             for kind in self._ledger.committed[link.id].movable_by(probe.demand.priority):
@@ -254,6 +272,7 @@ class Probing:
             forwarded.rises_at = min(forwarded.rises_at, echo.rises_at)
             forwarded.obstacles.update(echo.obstacles)
             forwarded.openings += echo.openings
+            forwarded.blocks += echo.blocks
             if not forwarded.echoes_due:
                 self._echo(forwarded)
 
@@ -322,11 +341,11 @@ class Probing:
         """Yields the next link of the probe's route, or notes why it cannot be taken."""
         for link_id in probe.route[len(probe.trail) :][:1]:
             if not (link := self._neighbors.links.get(link_id)) or not link.up:
-                report.obstacles[Reason.LINK_DOWN] = link_id
+                report.block(Reason.LINK_DOWN, link_id, probe.times)
             elif sums := sums_over(link, probe.sums, probe.demand, self._runtime.metrics):
                 yield link, sums
             else:
-                report.obstacles[Reason.UNFIT] = link_id
+                report.block(Reason.UNFIT, link_id, probe.times)
 
     def _ways_on(self, probe: Probe) -> Iterator[tuple[Adjacency, Weights]]:
         demand, links = probe.demand, self._neighbors.up_links()
@@ -352,6 +371,7 @@ class Probing:
             forwarded.rises_at,
             tuple(forwarded.obstacles.items()),
             tuple(forwarded.openings),
+            tuple(forwarded.blocks),
         )
         if probe.trail:
             self._neighbors.send(probe.trail[-1], echo)

@@ -48,6 +48,8 @@ class _Flow:
     """Packets that have fallen due. Only `sequence` of them were sent."""
     sequence: int = 0
     version: int | None = None
+    versions: list[int] = field(default_factory=list)
+    """On the way back, those that the last packet could have taken."""
     credits: Counter[tuple[int, int]] = field(default_factory=Counter)
     """What each part of a split is owed."""
 
@@ -182,8 +184,10 @@ class Traffic:
         """The destination has only its claims to go by. It keeps to a version while it can."""
         booking_id, now = flow.wanted.booking, self._runtime.second
         versions = self._carriers.versions(booking_id, now)
-        if versions and flow.version not in versions:
+        # A working path that has just appeared has taken over from a backup, or is about to.
+        if versions and (flow.version not in versions or versions[0] not in flow.versions):
             flow.version = versions[0]
+        flow.versions = versions
         version = booking_id, flow.version or 0
         is_over = not versions and self._carriers.is_released(version)
         claims = [] if is_over else self._carriers.at(version, now)

@@ -75,7 +75,8 @@ class Booking:
     displaces: int = NO_PRIORITY
     """The strongest priority that its claims were planned to preempt."""
     harmed_at: int = 0
-    """While a repair is planned and signalled, that of its `Rights`."""
+    reclaims: bool = False
+    """While a repair is planned and signalled, these two are those of its `Rights`."""
     held_until: int | None = None
     """While it waits for its commit, even if it is broken."""
     key: str | None = None

@@ -40,14 +40,19 @@ class Rights(NamedTuple):
     harmed_at: int = 0
     """Unless this is 0 it is a repair's. It may take idle claims, and the detours that weaker
     bookings took no earlier than this, in Unix milliseconds."""
+    reclaims: bool = False
+    """It returns to the path that was booked, so the detours of its equals yield as well."""
 
     @property
     def are_none(self) -> bool:
         return self.displaces == NO_PRIORITY and not self.harmed_at
 
     def overtake(self, claim: "Claim") -> bool:
-        """Returns whether the claim is a weaker booking's detour that must yield."""
-        return claim.priority > self.priority and 0 < self.harmed_at <= claim.repaired_at
+        """Returns whether the claim is one that another booking's repair took, and must yield."""
+        is_reclaimed = self.reclaims and claim.is_detour and claim.priority == self.priority
+        return (
+            claim.priority > self.priority or is_reclaimed
+        ) and 0 < self.harmed_at <= claim.repaired_at
 
     def cover(self, claim: "Claim") -> bool:
         is_spare = claim.is_idle and self.harmed_at > 0
@@ -73,9 +78,11 @@ class Claim:
     part: int = 0
     displaces: int = NO_PRIORITY
     harmed_at: int = 0
-    """This and `displaces` are its `Rights`, which it has only until it is in force."""
+    reclaims: bool = False
+    """These three are its `Rights`, which it has only until it is in force."""
     repaired_at: int = 0
-    """For a claim of a detour, when the repair took it, in Unix milliseconds."""
+    """When a repair took it, in Unix milliseconds, or 0 if the booking has had it all along."""
+    is_detour: bool = False
     is_idle: bool = False
     """Its booking has a gap here, and keeps the claim only to return to it."""
     is_backup: bool = False
@@ -83,7 +90,7 @@ class Claim:
 
     @property
     def rights(self) -> Rights:
-        return Rights(self.priority, self.displaces, self.harmed_at)
+        return Rights(self.priority, self.displaces, self.harmed_at, self.reclaims)
 
     @property
     def is_in_force(self) -> bool:
@@ -98,7 +105,11 @@ class Claim:
         return ClaimState.IDLE if self.is_idle else ClaimState.IN_FORCE
 
     def in_force(self) -> "Claim":
-        return self if self.is_in_force else replace(self, displaces=NO_PRIORITY, harmed_at=0)
+        return (
+            self
+            if self.is_in_force
+            else replace(self, displaces=NO_PRIORITY, harmed_at=0, reclaims=False)
+        )
 
 
 class Share(NamedTuple):

@@ -67,9 +67,11 @@ class Segment:
     """Tells apart the paths of a split booking, which may share a link."""
     harm: Harm | None = None
     harmed_at: int = 0
-    """For a gap, or a detour that closed one, when the fault began, in Unix milliseconds."""
+    """For a gap, or the repair that closed one, when the fault began, in Unix milliseconds."""
     repaired_at: int = 0
-    """For a detour, when the repair took it, in Unix milliseconds."""
+    """When a repair signalled it, if one did, in Unix milliseconds."""
+    is_detour: bool = False
+    """Whether a repair chose its path, and not the request."""
     is_backup: bool = False
 
     @property
@@ -126,16 +128,8 @@ def join(segments: Iterable[Segment]) -> tuple[Segment, ...]:
     joined: list[Segment] = []
     ending: dict[tuple[int, object], list[int]] = defaultdict(list)
     for s in sorted(segments, key=lambda s: (s.start, -s.bandwidth, s.links, s.part)):
-        kind = (
-            s.bandwidth,
-            s.links,
-            s.version,
-            s.part,
-            s.harm,
-            s.harmed_at,
-            s.repaired_at,
-            s.is_backup,
-        )
+        marks = s.harm, s.harmed_at, s.repaired_at, s.is_detour, s.is_backup
+        kind = s.bandwidth, s.links, s.version, s.part, marks
         if before := ending[s.start, kind]:
             index = before.pop()
             joined[index] = replace(s, start=joined[index].start)

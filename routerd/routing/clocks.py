@@ -11,6 +11,9 @@ from routerd.wire.messages import Time
 TRIAL_SECONDS = 30
 """A step is followed once it has lasted this long, and half the neighbours' clocks agree."""
 
+RETELL_SECONDS = 0.1
+"""The neighbours hear of a change of the system clock that is larger than this."""
+
 
 class Clocks:
     def __init__(self, runtime: Runtime, neighbors: Neighbors) -> None:
@@ -29,8 +32,9 @@ class Clocks:
 
     def look(self) -> None:
         """To be called whenever the time has been read."""
-        if abs(self._clock.system_offset - self._told) > 1:
+        if abs(self._clock.system_offset - self._told) > RETELL_SECONDS:
             self._told = self._clock.system_offset
+            self._note_skew()
             for link in self._neighbors.up_links():
                 self._tell(link)
             if self._clock.step:
@@ -44,8 +48,15 @@ class Clocks:
     def receive(self, link: Adjacency, time: Time) -> None:
         delay = self._runtime.settings.emulate_delay * link.config.delay_us / 1e6
         self._offsets[link.id] = time.milliseconds / 1000 + delay - self._runtime.now.steady
+        self._note_skew()
         if skew := self.skew(link):
             self._runtime.publish("clock", link=link.id, seconds=skew)
+
+    def _note_skew(self) -> None:
+        """Leaves out a clock that has leapt, since its router does not follow it."""
+        own = self._clock.system_offset - self._clock.step
+        skews = (abs(offset - own) for offset in self._offsets.values())
+        self._runtime.skew_seconds = max((s for s in skews if s <= MAX_SKEW_SECONDS), default=0)
 
     def _tell(self, link: Adjacency) -> None:
         wall = self._runtime.now.steady + self._clock.system_offset

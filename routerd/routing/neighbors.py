@@ -113,11 +113,11 @@ class Neighbors:
         """Dates a failure back by as long as it may have gone unnoticed.
 
         The routers round one fault notice it at different times, and each must date it no later
-        than any of them can have reacted.
+        than any of them can have reacted, by any of their clocks.
         """
         steady, wall = self._runtime.now
         unnoticed = max(steady - link.heard_at, link.dead_seconds) + link.config.delay_us / 1e6
-        return max(int(1000 * (wall - unnoticed)), 1)
+        return max(int(1000 * (wall - unnoticed - self._runtime.skew_seconds)), 1)
 
     def _announce(self, link: Adjacency, reason: str) -> None:
         link.changed_at = self._runtime.now.wall

@@ -30,6 +30,8 @@ class Runtime:
         """On the wall clock."""
         self.output = Output()
         self.disk_is_full = False
+        self.skew_seconds = 0.0
+        """By how much this router's clock differs from its neighbours', at most."""
         self.changed_at = 0.0
         """The wall time of the last change to a table or repair of a booking."""
         self.routes_changed_at = 0.0
@@ -48,6 +50,11 @@ class Runtime:
     @property
     def millisecond(self) -> int:
         return int(1000 * self.now.wall)
+
+    @property
+    def latest_millisecond(self) -> int:
+        """The latest that a neighbour's clock may show now."""
+        return int(1000 * (self.now.wall + self.skew_seconds))
 
     def unique(self) -> int:
         """A number that no router, nor this one before a restart, is likely to have drawn."""

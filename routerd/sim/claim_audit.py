@@ -65,7 +65,9 @@ class ClaimAudit:
     def _is_marked_alike(self, claim: Json, booking: Json, carried: list[Json]) -> bool:
         start, end = max(claim["start"], self._now), claim["end"]
         own = (s for s in carried if s["part"] == claim["part"])
-        marks = {s["repaired_at"] for s in own if s["start"] < end and start < s["end"]}
+        # A booking that has returned to its own path may never have let go of a link.
+        dated = (s for s in own if s["is_detour"] or claim["repaired_at"])
+        marks = {s["repaired_at"] for s in dated if s["start"] < end and start < s["end"]}
         return claim["priority"] == booking["priority"] and marks <= {claim["repaired_at"]}
 
     def _awaits_source(self, name: str, claim: Json) -> bool:

@@ -61,7 +61,9 @@ class EvictionChecker:
         if reason == "preempted":
             return is_stronger and terms.preempt and rival.displaces != NO_PRIORITY
         if reason == "yielded":
-            return is_stronger and 0 < rival.harmed_at <= victim.repaired_at
+            is_equal = terms.priority == self._terms.get(victim.version, victim).priority
+            returns = is_equal and rival.reclaims and victim.is_detour
+            return (is_stronger or returns) and 0 < rival.harmed_at <= victim.repaired_at
         return not victim.is_in_force
 
 

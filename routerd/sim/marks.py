@@ -10,6 +10,7 @@ from routerd.model.booking import REPAIRS, Booking
 from routerd.model.errors import InvariantError
 from routerd.model.segments import Cause, Segment, outside, spans_of
 from routerd.model.spans import subtract, union
+from routerd.runtime.clock import MAX_SKEW_SECONDS
 from routerd.runtime.io import Output
 from routerd.sim.chronicle import Chronicle
 from routerd.sim.network import Simulation
@@ -80,8 +81,8 @@ class MarkChecker:
         if gap.harm.cause is Cause.YIELDED:
             times = [s.harmed_at for s in old.legs if s.start < gap.end and gap.start < s.end]
         if gap.harm.cause is Cause.DRAINED:
-            # A source that has missed the notice finds the drain, but not when it was made.
-            times.append(1)
+            # A source may find the drain by itself, where an earlier fault or a lost notice hid it.
+            times.append(min(gap.harmed_at, *times))
         if min(abs(gap.harmed_at - time) for time in times) > _ROUNDING_MS:
             return f"dates its gap at {gap.start} otherwise than its fault"
         return None
@@ -101,7 +102,9 @@ class MarkChecker:
             earliest = max(earliest, min((t for t in faults if t >= since), default=0))
         if (min(marks) if is_all_detour else max(marks)) < earliest - self._slack_ms:
             return "has a detour that is not marked, or dated before its fault"
-        return "has a detour that is dated ahead" if max(marks) > now + self._slack_ms else None
+        # A router allows for its neighbours' clocks, which a held-up message makes it misjudge.
+        ahead = max(marks) - now - self._slack_ms - 1000 * MAX_SKEW_SECONDS
+        return "has a detour that is dated ahead" if ahead > 0 else None
 
     def _evicted_at(self, booking: Booking) -> list[int]:
         return [int(1000 * e.event["time"]) for e in self._chronicle.evictions[booking.id]]

@@ -137,10 +137,11 @@ class Demand(NamedTuple):
     """How long a hop keeps what a message leaves behind. By then the source has given up."""
     harmed_at: Count = 0
     storing: Storing = Storing.NEW
+    reclaims: bool = False
 
     @property
     def rights(self) -> Rights:
-        return Rights(self.priority, self.displaces, self.harmed_at)
+        return Rights(self.priority, self.displaces, self.harmed_at, self.reclaims)
 
 
 class Reason(IntEnum):
@@ -353,6 +354,7 @@ class Reserve(NamedTuple):
     stores_until: Instant = 0
     """No hop stores it ahead after this instant, so no tombstone has to last longer."""
     repaired_at: Count = 0
+    is_detour: bool = False
     is_backup: bool = False
 
 

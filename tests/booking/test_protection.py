@@ -1,6 +1,6 @@
 """A protected booking has a disjoint backup, which takes over at once."""
 
-from itertools import combinations, pairwise
+from itertools import combinations, groupby, pairwise
 from random import Random
 
 import networkx
@@ -270,3 +270,14 @@ def test_a_backup_with_a_hole_is_kept_by_a_modify_or_the_modify_is_refused():
     assert [s["bandwidth"] for s in modify(sim, booking, bandwidth=3 * G)["backup"]] == [3 * G] * 2
     with pytest.raises(RequestError, match="no_capacity"):
         modify(sim, booking, bandwidth=5 * G)
+
+
+def test_the_way_back_leaves_the_backup_when_a_drain_is_over():
+    sim = simulate("A-Z", "A-B", "B-Z")
+    booking = book(sim, "A", "Z", protect=True, bidirectional=True)
+    sim.call("A", "drain_link", link="A-Z", start=EPOCH + 1, end=EPOCH + 2)
+    sim.settle()
+    flow = sim.call("Z", "send_traffic", booking=booking["id"], back_to="A", duration=3)
+    sim.run_for(3.1)
+    taken = ["".join(seen.path) for seen in sim.call("A", "read_traffic", **flow)["seen"]]
+    assert [path for path, _ in groupby(taken)] == ["ZA", "ZBA", "ZA"]

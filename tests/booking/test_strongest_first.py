@@ -83,3 +83,41 @@ def test_the_detour_goes_to_the_strongest_of_many():
     bookings = [book(sim, s, "Z", 3 * G, priority=rank) for rank, s in enumerate("STUVWXYR")]
     sim.links["A-Z"].cut()
     assert states(sim, *bookings) == ["active"] * 3 + ["broken"] * 5
+
+
+@pytest.mark.parametrize(("router", "skew"), [("M", 3), ("W", -3), ("K", -3), ("S", 3)])
+def test_with_clocks_that_differ(router, skew):
+    sim = simulate(
+        "S-M", "M-D", "W-K", "K-D", ("S-P", {"delay": "30ms"}), "P-Q", "W-Q", "Q-R", "R-D"
+    )
+    sim.hosts[router].skew_seconds = skew
+    sim.run_for(8)
+    strong, weak = book(sim, "S", "D", priority=0), book(sim, "W", "D")
+    for link in ("M-D", "K-D"):
+        sim.links[link].cut()
+    assert states(sim, strong, weak) == ["active", "broken"]
+
+
+@pytest.mark.parametrize("switching", [True, False])
+def test_a_flap_does_not_cost_a_booking_its_path_for_the_sake_of_an_equal(switching):
+    sim = simulate("A-B", "B-C", "A-D", "B-D")
+    own, other = book(sim, "A", "C", switching=switching), book(sim, "A", "D")
+    sim.links["A-D"].cut()
+    sim.run_for(2)
+    sim.links["B-C"].cut()
+    assert states(sim, own, other) == ["broken", "active"]
+    sim.links["B-C"].restore()
+    assert states(sim, own, other) == ["active", "broken"]
+
+
+def test_a_booking_that_has_returned_to_its_own_claims_does_not_yield():
+    sim = simulate("A-B", "B-C", "A-D", "B-D")
+    weak, strong = book(sim, "A", "C"), book(sim, "A", "D", priority=0)
+    for link in ("A-D", "B-D"):
+        sim.links[link].cut()
+    sim.run_for(2)
+    sim.kill("C")
+    sim.start("C")
+    assert states(sim, weak, strong) == ["active", "broken"]
+    sim.links["B-D"].restore()
+    assert states(sim, weak, strong) == ["active", "broken"]

@@ -76,7 +76,8 @@ def test_an_outage_lasts_from_the_cut_to_the_repair(silent):
     assert not silent or causes[0] == ("lost", None, None)
     assert list(ways(report)) == ["ABD", "ACD"]
     (outage,) = back.report()["outages"]
-    assert outage["seconds"] == pytest.approx(moved - cut_at + 0.08, abs=0.035)
+    # The way back changes as the Confirm arrives, before its answer has reached the source.
+    assert outage["seconds"] == pytest.approx(moved - cut_at - 0.06, abs=0.035)
 
 
 def drain(sim, _booking, link):

@@ -78,6 +78,8 @@ class Ledger:
         if not (claim := self.fitted(wanted)):
             return Reason.CONTENDED if self.is_contended(wanted) else Reason.FULL
         if not dry:
+            if claim.repaired_at and not claim.is_detour and self._has_had(claim):
+                claim = replace(claim, repaired_at=0)
             self._hold(claim)
             version = claim.booking, claim.version
             self._tentative_claims.setdefault(version, []).append(claim)
@@ -201,6 +203,14 @@ class Ledger:
         for calendars in (self.claimed, self.committed):
             calendars[link.id] = Calendar(link.capacity(), calendars[link.id])
         _tell([*self.on_change, *self.on_freed], link.id, 0, FOREVER)
+
+    def _has_had(self, claim: Claim) -> bool:
+        """Returns whether a booking has held this room all along, so a repair takes nothing."""
+        own = self.committed[claim.link].claims_of(claim.booking)
+        kept = (
+            c for c in own if c.is_in_force and not c.repaired_at and c.bandwidth >= claim.bandwidth
+        )
+        return not subtract([(claim.start, claim.end)], union((c.start, c.end) for c in kept))
 
     def _repeats(self, wanted: Claim) -> bool:
         """A part has one claim at a time on a link. Twins would share a key in the store."""

@@ -58,6 +58,7 @@ class Detours:
         self.segments = list(ahead)
         self.planned = booking.but(displaces=NO_PRIORITY, harmed_at=0)
         """The booking with the rights that the plan needs."""
+        self._is_own_path_full = False
         self.is_sure = True
         """False if a search ran out of budget, so that a gap may have a path after all."""
         self.look_again_at = FOREVER
@@ -94,6 +95,9 @@ class Detours:
         if Reason.YIELDED in progress.obstacles:
             for since in self._harm_times():
                 await self._with_rights(NO_PRIORITY, since, since)
+        if self._is_own_path_full:
+            for part in self._parts(None):
+                await self._reclaim(part)
 
     async def preempt(self, progress: Progress) -> None:
         """Plans no preemption if its own searches show the view to be partial."""
@@ -155,6 +159,20 @@ class Detours:
             echo = await self._search.follow(self.planned, gap, spans, taken)
             self._put(_along(gap, (span for way in echo.arrivals for span in way.times)), part)
             self._update_harm(gap, echo)
+
+    async def _reclaim(self, part: int) -> None:
+        """Returns to the path that was booked, where the detour of an equal has taken its place."""
+        for gap, taken, spans in self._groups(None, part, by_path=True)[:MAX_OWN_PATHS]:
+            others = {s.links for s in _carried(self.segments) if s.part == part} - {gap.links}
+            booked = spans_of(s for s in self.gaps() if s.part == part and not s.is_detour)
+            if (spans := intersect(spans, booked)) and (self._booking.switching or not others):
+                wanted = self.planned.but(
+                    displaces=NO_PRIORITY, harmed_at=gap.harmed_at, reclaims=True
+                )
+                for way in (await self._search.follow(wanted, gap, spans, taken)).arrivals:
+                    self._put(_along(gap, way.times), part)
+                    since = min(self.planned.harmed_at or FOREVER, gap.harmed_at)
+                    self.planned = self.planned.but(harmed_at=since, reclaims=True)
 
     async def _cover_part(
         self, wanted: Booking, since: int | None, part: int, *, is_fresh: bool
@@ -228,7 +246,11 @@ class Detours:
         if spans:
             since = min(segment.harmed_at for segment in self.segments if segment.harmed_at)
             gap = replace(
-                path.bare(), part=path.part, harm=Harm(Cause.UNFIT, path.links[0]), harmed_at=since
+                path.bare(),
+                part=path.part,
+                harm=Harm(Cause.UNFIT, path.links[0]),
+                is_detour=True,
+                harmed_at=since,
             )
             own = [segment for segment in self.segments if segment.part == path.part]
             others = [segment for segment in self.segments if segment.part != path.part]
@@ -271,20 +293,25 @@ class Detours:
         return [(gap, taken, union(spans)) for gap, taken, spans in groups.values()]
 
     def _put(self, new: Sequence[Segment], part: int | None = None) -> None:
-        """Puts paths in the place of one part, or of all. In a gap they are marked as detours."""
+        """Puts paths in the place of one part, or of all, and dates those that close a gap."""
         if not new:
             return
         old = [segment for segment in self.segments if part in (None, segment.part)]
         spans, placed = spans_of(new), []
         for replaced in steps_of(inside(old, spans)):
-            marks = replaced[0].harmed_at, replaced[0].repaired_at
+            harmed_at, repaired_at = replaced[0].harmed_at, replaced[0].repaired_at
             if times := [segment.harmed_at for segment in replaced if segment.is_idle]:
-                marks = min(times), max(*times, self._now_ms)
+                harmed_at, repaired_at = min(times), max(*times, self._now_ms)
+            booked = {(s.links, s.bandwidth) for s in replaced if not s.is_detour}
             for piece in clip(new, replaced[0].start, replaced[0].end):
-                number = piece.part if part is None else part
-                placed.append(
-                    replace(piece.bare(), part=number, harmed_at=marks[0], repaired_at=marks[1])
+                marked = replace(
+                    piece.bare(),
+                    part=piece.part if part is None else part,
+                    harmed_at=harmed_at,
+                    repaired_at=repaired_at,
+                    is_detour=(piece.links, piece.bandwidth) not in booked,
                 )
+                placed.append(marked)
         others = [segment for segment in self.segments if part not in (None, segment.part)]
         self.segments = list(join([*others, *outside(old, spans), *placed]))
 
@@ -293,6 +320,7 @@ class Detours:
         for reason, link, spans in echo.blocks:
             if reason.name not in Cause.__members__:
                 continue
+            self._is_own_path_full |= reason in _LACKS_ROOM
             # Whoever has the room now, only a notice can say that it was taken by preemption.
             harm = Harm(Cause.FULL if reason is Reason.PREEMPTED else Cause[reason.name], link)
             still, segments = _LACKS_ROOM.get(reason, ()), self.segments

@@ -68,7 +68,7 @@ class Registry:
         if booking.history and not (old and old.is_open):
             self._teardowns.follow(booking, booking.with_legs(()))
             return old or booking.but(state=State.CANCELLED)
-        booking = _tidied(booking, self._runtime.second).but(harmed_at=0)
+        booking = _tidied(booking, self._runtime.second).but(harmed_at=0, reclaims=False)
         if old:
             booking = booking.but(history=old.history, held_until=old.held_until)
         if booking.key:

@@ -19,7 +19,7 @@ from routerd.booking.lifecycle.harm import (
 from routerd.booking.lifecycle.job import Job, Phase
 from routerd.booking.lifecycle.protection import after_losses, disjoint_from, find_backup
 from routerd.booking.lifecycle.registry import Registry
-from routerd.booking.lifecycle.setup import PROMPT_TRIES, PartialViewError, require_whole_view
+from routerd.booking.lifecycle.setup import PROMPT_REPAIRS, PartialViewError, require_whole_view
 from routerd.booking.lifecycle.sharing import SharedDetours
 from routerd.booking.methods.context import Context
 from routerd.booking.search.refusals import Refusals
@@ -29,9 +29,6 @@ from routerd.model.booking import NO_PRIORITY, Booking, State, starting_at
 from routerd.model.segments import Cause, Harm, Segment, clip, inside, join, outside, spans_of
 from routerd.model.spans import FOREVER
 from routerd.wire.messages import Reason, Refused, Spread
-
-PATIENT_TRIES = 2 * PROMPT_TRIES
-"""After this many failures a booking shows its gaps, though the repair goes on."""
 
 
 class Parts(NamedTuple):
@@ -69,8 +66,6 @@ class Restoration:
         job.has_news, job.watched = False, (0, FOREVER)
         try:
             self._fail_over()
-            if self._progress.failures >= PATIENT_TRIES and self._losses:
-                self._record(self._paths.working, "no other path has been found yet")
             if needs_check:
                 job.enter(Phase.CHECKING)
                 await self._check()
@@ -85,6 +80,9 @@ class Restoration:
                 await self._renew_backup()
         except RetryableError:
             job.needs_check |= needs_check
+            if self._losses and self._progress.failures + 1 >= PROMPT_REPAIRS:
+                # Its next try may be long in coming, and meanwhile it must not read as sound.
+                self._record(self._paths.working, "no other path has been found yet")
             raise
         finally:
             job.enter(Phase.QUEUED)
@@ -115,8 +113,11 @@ class Restoration:
         found, due = await find_backup(self._context.search, booking, booking.segments, spans)
         self._look_again_at(max(due, self._now + 1))
         if found:
-            now = self._runtime.millisecond
-            legs = [replace(segment, harmed_at=now, repaired_at=now) for segment in found]
+            now = self._runtime.latest_millisecond
+            legs = [
+                replace(segment, harmed_at=now, repaired_at=now, is_detour=True)
+                for segment in found
+            ]
             placed = await self._signal(booking.but(displaces=NO_PRIORITY), legs)
             booking = booking.with_legs(
                 [*booking.segments, *outside(kept, spans_of(found)), *placed.backup]
@@ -164,7 +165,7 @@ class Restoration:
             context.placement,
             booking,
             self._paths.working,
-            self._runtime.millisecond,
+            self._runtime.latest_millisecond,
         )
         if plan.gaps() and await self._parts.shared.is_cut_off(booking):
             await plan.review(plan.gaps() if booking.state is State.BROKEN else [])
@@ -219,8 +220,11 @@ class Restoration:
         plan.is_sure &= found.is_sure
         if found.start is None or not self._is_view_whole:
             return False
-        since, now = min(gap.harmed_at for gap in gaps), self._runtime.millisecond
-        legs = [replace(s, harmed_at=since, repaired_at=max(since, now)) for s in found.segments]
+        since, now = min(gap.harmed_at for gap in gaps), self._runtime.latest_millisecond
+        legs = [
+            replace(s, harmed_at=since, repaired_at=max(since, now), is_detour=True)
+            for s in found.segments
+        ]
         moved = await self._signal(
             starting_at(booking, found.start).but(displaces=found.displaces), legs
         )

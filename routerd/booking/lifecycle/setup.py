@@ -28,7 +28,8 @@ from routerd.wire.messages import Reason
 MAX_IN_FLIGHT = 64
 MAX_REPAIRS_IN_FLIGHT = 128
 PROMPT_TRIES = 2
-"""These follow each other at once. Later ones go one at a time for each destination."""
+PROMPT_REPAIRS = 4
+"""So many tries follow each other at once. Later ones go one at a time for each destination."""
 MAX_RETRIES = 24
 MAX_PARTIAL_TIMEOUTS = 4
 """Only routers that keep restarting leave a view partial for so many signal timeouts."""
@@ -96,7 +97,7 @@ class Setup:
         """Returns what the first attempt that gets through returns, or raises `RequestError`."""
         progress, pauses = Progress(), backoff(self._runtime, 0.02, 1)
         news, seen = turn.news if turn else self.news, 0
-        partial_since = math.inf
+        prompt, partial_since = PROMPT_REPAIRS if turn else PROMPT_TRIES, math.inf
 
         async def attempt_once() -> T:
             nonlocal seen
@@ -107,7 +108,7 @@ class Setup:
 
         while progress.retries <= MAX_RETRIES:
             try:
-                if progress.failures < PROMPT_TRIES:
+                if progress.failures < prompt:
                     return await self._promptly(attempt_once, progress, turn)
                 # Side by side, the retries to one destination would all pick the same place.
                 async with self._retrying.of(f"{bool(turn)} {booking.destination}"):
@@ -122,7 +123,7 @@ class Setup:
                 if news.count == seen:
                     await news.wait(timeout)
             except RetryableError:
-                if progress.failures > PROMPT_TRIES:
+                if progress.failures > prompt:
                     await sleep(next(pauses))
             except RequestError as refusal:
                 refusal.details["messages"] = progress.messages
@@ -174,7 +175,7 @@ class Setup:
         self._urgent_repairs += is_urgent
         try:
             async with self._repairs.ranked(turn.rank) if turn else self._requests:
-                while progress.failures < PROMPT_TRIES - 1:
+                while progress.failures + 1 < (PROMPT_REPAIRS if turn else PROMPT_TRIES):
                     with suppress(RetryableError):
                         return await attempt()
                 return await attempt()

@@ -219,7 +219,9 @@ class Openings:
         """Counts the bookings that would have to go, and then their bandwidth."""
         demand = probe.demand
         own = Claim(demand.booking, 0, "", "", *span, demand.bandwidth, (), demand.priority)
-        own = replace(own, displaces=demand.displaces, harmed_at=demand.harmed_at)
+        own = replace(
+            own, displaces=demand.displaces, harmed_at=demand.harmed_at, reclaims=demand.reclaims
+        )
         victims = choose_victims(committed.capacity, committed, span, own)
         rates = {claim.booking: claim.bandwidth for claim in victims if not claim.is_idle}
         return len(rates) * MAX_BANDWIDTH + sum(rates.values())

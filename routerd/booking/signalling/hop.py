@@ -251,6 +251,8 @@ def _claim_of(message: Reserve, link_id: str) -> Claim:
         part=message.part,
         displaces=demand.displaces,
         harmed_at=demand.harmed_at,
+        reclaims=demand.reclaims and demand.harmed_at > 0,
         repaired_at=message.repaired_at,
+        is_detour=message.is_detour,
         is_backup=message.is_backup,
     )

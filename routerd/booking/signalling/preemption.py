@@ -50,7 +50,7 @@ class Preemption:
                 for victim, spans in losses.items():
                     self._evict(victim, spans, _reason_for(victim, claim), claim.booking)
                 self._ledger.put_in_force(claim)
-                for waiting, spans in self._hopeless(link_id).items():
+                for waiting, spans in self._hopeless(link_id, claim).items():
                     self._evict(waiting, spans, _reason_for(waiting, claim), claim.booking)
         return message
 
@@ -84,11 +84,15 @@ class Preemption:
         capacity = self._ledger.claimed[claim.link].capacity
         return shortfall(capacity, self._in_force(claim.link), claim, self._rest_of(claim))
 
-    def _hopeless(self, link_id: str) -> dict[Claim, list[Span]]:
-        """Returns the spans in which waiting claims can no longer be given room."""
+    def _hopeless(self, link_id: str, rival: Claim | None = None) -> dict[Claim, list[Span]]:
+        """Returns the spans in which waiting claims can no longer be given room.
+
+        A rival that has been put in force can have harmed only those that it did not count with.
+        """
         now, claims = self._runtime.second, self._ledger.claimed[link_id]
         waiting = (claim for claim in claims if not claim.is_in_force and claim.end > now)
-        return {claim: short for claim in waiting if (short := self._shortfall(claim))}
+        at_risk = (claim for claim in waiting if not rival or widest_rights(rival).cover(claim))
+        return {claim: short for claim in at_risk if (short := self._shortfall(claim))}
 
     def _evict(self, victim: Claim, spans: list[Span], reason: Reason, by: str | None) -> None:
         self._notices.tell(victim, spans, reason, self._runtime.millisecond)

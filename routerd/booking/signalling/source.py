@@ -191,6 +191,7 @@ class Signalling:
             stores=stores,
             stores_until=stores_until,
             repaired_at=leg.repaired_at if isinstance(leg, Segment) else 0,
+            is_detour=isinstance(leg, Segment) and leg.is_detour,
             is_backup=_is_backup(leg),
         )
         self._hop.reserve(message)

@@ -56,6 +56,7 @@ class Timeouts:
             round(2000 * self._timeout(booking)),
             booking.harmed_at,
             Storing.NOTHING if self.progress[booking.id].ignores_storage else storing,
+            booking.reclaims,
         )
 
     async def next_answer(self, booking: Booking, mailbox: Mailbox[Answer | Notice]) -> Answer:

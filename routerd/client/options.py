@@ -20,6 +20,7 @@ class _Terms(TypedDict, total=False):
     movable: bool | None
     priority: int | None
     preempt: bool | None
+    protect: bool | None
 
 
 class ReserveOptions(_Terms, total=False):
@@ -38,6 +39,7 @@ class Changes(_Terms, total=False):
 class TraceOptions(TypedDict, total=False):
     by: str | None
     booking: str | None
+    backup: bool | None
     limits: Limits | None
     at: Quantity | None
 

@@ -41,7 +41,7 @@ class Tracing:
         self._repair = repair
 
     def trace(self, ticket: int, request: Trace) -> None:
-        Task(self._runtime, self._follow(ticket, *self._packet_of(request)))
+        Task(self._runtime, self._follow(ticket, *self._packet_of(request), request.backup))
 
     def forward(self, packet: Packet) -> None:
         """`packet.path` ends with this router."""
@@ -117,7 +117,9 @@ class Tracing:
         protocols = self._runtime.settings.protocols
         return next((by for by in ("dmr", "ssm") if by in protocols), "active-samcra")
 
-    async def _follow(self, ticket: int, packet: Packet, limits: dict[str, float]) -> None:
+    async def _follow(
+        self, ticket: int, packet: Packet, limits: dict[str, float], backup: bool
+    ) -> None:
         reports: list[Traced] = []
         with self._replies.mailbox(packet.number) as mailbox:
             self.forward(packet)
@@ -127,7 +129,7 @@ class Tracing:
                     break
                 reports.append(report)
         # Each report retraces the last one's trail behind it, so they come in order.
-        self._runtime.answer(ticket, self._describe(packet, limits, reports))
+        self._runtime.answer(ticket, self._describe(packet, limits, reports) | {"backup": backup})
 
     def _describe(self, packet: Packet, limits: dict[str, float], reports: list[Traced]) -> Json:
         metrics, last = self._runtime.metrics, reports[-1]

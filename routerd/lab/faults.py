@@ -97,11 +97,13 @@ def _measure(lab: Connection, change: Callable[[], None], wait: bool) -> Json:
     if not wait:
         return unmeasured(began)
     converged, after = lab.observer.await_convergence(TIMEOUT_SECONDS)
-    outcome = {
+    outcome: Json = {
         "converged": converged,
         "time": began,
         "obstacles": [] if converged else after.obstacles(),
     }
+    metrics = lab.observer.ask_all("metrics", only=after.statuses).values()
+    outcome["unprotected"] = sum(m.get("protected_bookings", {}).get("lacking", 0) for m in metrics)
     return outcome | effect_of(before.statuses, after.statuses, began)
 
 

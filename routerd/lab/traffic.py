@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from routerd.client.blocking import BlockingClient
+from routerd.client.protection import is_failover
 from routerd.forwarding.tally import Tally
 from routerd.lab.connection import KeptClients
 from routerd.model.errors import RequestError, UnreachableError
@@ -36,7 +37,7 @@ def send_traffic(
         "packets_per_second": packets_per_second,
     }
     source, destination = booking["source"], booking["destination"]
-    began, known = time.time(), booking.get("gaps", [])
+    began, known, history = time.time(), booking.get("gaps", []), booking["history"]
     with _Run(partial(new_client, timeout=ANSWER_SECONDS)) as run:
         run.begin(source, destination, wanted)
         if booking["bidirectional"]:
@@ -52,6 +53,7 @@ def send_traffic(
         "state": booking["state"],
         "bandwidth": booking["bandwidth"],
         "gaps": [g for g in gaps.values() if began < g["end"] and g["start"] < sent_until],
+        "failovers": [e for e in booking["history"] if is_failover(e) and e not in history],
         "interrupted": was_stopped,
         "unanswered": sorted(run.unanswered),
         **there,

@@ -47,6 +47,7 @@ def reserve(
     movable: flags.Movable = None,
     priority: flags.Priority = None,
     preempt: flags.Preempt = None,
+    protect: flags.Protect = None,
     hold: Annotated[
         str | None, typer.Option(metavar="DURATION", help="Expire unless committed within this.")
     ] = None,
@@ -112,6 +113,7 @@ def reserve(
         "movable": movable,
         "priority": priority,
         "preempt": preempt,
+        "protect": protect,
         "key": key,
         "method": method,
         "refinements": refinements,
@@ -171,6 +173,7 @@ def modify(
     movable: flags.Movable = None,
     priority: flags.Priority = None,
     preempt: flags.Preempt = None,
+    protect: flags.Protect = None,
     lift: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Drop a limit, or stop avoiding a router or link."),
@@ -187,6 +190,7 @@ def modify(
         "movable": movable,
         "priority": priority,
         "preempt": preempt,
+        "protect": protect,
     }
     limits = limit_flags.read_limits(
         max_other, delay=max_delay, cost=max_cost, jitter=max_jitter, hops=max_hops, loss=max_loss

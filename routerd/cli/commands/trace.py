@@ -10,6 +10,7 @@ from routerd.cli.context import REFUSED, open_lab, show
 from routerd.cli.options import completion, limit_flags
 from routerd.cli.options.common import DESTINATION, SOURCE, JsonFlag, LabFlag, new_app, parse_flag
 from routerd.cli.render import gap_text, layout, text
+from routerd.model.errors import InputError
 from routerd.model.instants import parse_instant
 from routerd.model.metrics import format_value, format_values
 from routerd.model.plain import Json
@@ -38,6 +39,9 @@ def trace(
             metavar="ID", help="Follow this booking's claims.", autocompletion=completion.bookings
         ),
     ] = None,
+    backup: Annotated[
+        bool, typer.Option("--backup", help="With --booking: follow its backup path.")
+    ] = False,
     service: Annotated[
         str | None, typer.Option("--class", metavar="NAME", help="Take this class's limits.")
     ] = None,
@@ -58,9 +62,10 @@ def trace(
         max_other, delay=max_delay, cost=max_cost, jitter=max_jitter, hops=max_hops, loss=max_loss
     )
     instant = parse_flag("--at", at, partial(parse_instant, now=int(time.time())))
-    result = open_lab().trace(
-        source, destination, by=by, booking=booking, service=service, limits=limits, at=instant
-    )
+    if backup and booking is None:
+        raise InputError("--backup: say of which booking, with --booking ID")
+    way: Json = {"by": by, "booking": booking, "backup": backup or None, "service": service}
+    result = open_lab().trace(source, destination, **way, limits=limits, at=instant)
     show(result, _as_text)
     raise typer.Exit(0 if result["ok"] else REFUSED)
 
@@ -78,7 +83,10 @@ def _as_text(result: Json) -> str:
         for number, hop in enumerate(hops)
     ]
     verdict = f"{_FATES[result['fate']].format(**hops[-1])} after {plural(len(hops) - 1, 'hop')}"
-    verdict += f", by {result['by']}."
+    verdict += f", by {result['by']}"
+    if result["by"] == "booking":
+        verdict += f", on its {'backup' if result.get('backup') else 'working'} path"
+    verdict += "."
     if broken := {name: limits[name] for name in result["broken_limits"]}:
         verdict += f" Limits broken: {format_values(broken)}."
     elif limits:

@@ -10,7 +10,7 @@ from routerd.cli.context import REFUSED, invocation, open_lab, say, show
 from routerd.cli.options import completion
 from routerd.cli.options.common import JsonFlag, LabFlag, new_app, parse_flag
 from routerd.cli.render import gap_text, text
-from routerd.model.instants import format_instant
+from routerd.model.instants import format_instant, local_time
 from routerd.model.plain import Json
 from routerd.model.units import format_bandwidth, parse_bandwidth, parse_duration, plural
 
@@ -104,6 +104,8 @@ def _ms(milliseconds: float) -> str:
 
 def _as_text(report: Json) -> str:
     lines = [line for way in _ways(report) for line in ("", *_way_lines(way, report))]
+    for entry in report["failovers"]:
+        lines += ["", f"At {local_time(entry['time']):%H:%M:%S} {entry['reason']}."]
     for gap in report["gaps"]:
         span = f"{gap_text.length(gap)} from {format_instant(gap['start'])}"
         lines += ["", f"The run met a gap of {span}:", f"  {gap_text.shortfall(gap)}"]

@@ -13,8 +13,9 @@ from rich.text import Text
 
 from routerd.cli.context import say
 from routerd.cli.pipes import reader_has_gone, until_stopped
-from routerd.cli.render import gap_text, text
+from routerd.cli.render import backup_text, gap_text, text
 from routerd.cli.render.layout import can_redraw
+from routerd.client.protection import backup_ahead
 from routerd.lab.events import EventStream
 from routerd.lab.faults import stages_of
 from routerd.lab.lab import Lab
@@ -96,7 +97,8 @@ class View:
                 self._changes[event["change"]] += 1
             if event["type"] != "routing":
                 is_bad = event.get("up") is False or event.get("change") in ("broken", "preempted")
-                self._events.append(Text(text.event_line(event), "red" if is_bad else ""))
+                style = "red" if is_bad else "yellow" * (event.get("change") == "unprotected")
+                self._events.append(Text(text.event_line(event), style))
         if status["converged"] and not events:
             story = self._story(self._disturbed_at) if self._disturbed_at else ()
             self._events += (Text(line, "green") for line in story)
@@ -142,7 +144,7 @@ class View:
         routers = self._status["routers"]
         known = (b for b in self._bookings.values() if routers[b["source"]]["running"])
         ordered = sorted(known, key=lambda booking: _urgency(booking, now))
-        heights = accumulate(1 + bool(gap_text.gaps_ahead(b, now)) for b in ordered[:room])
+        heights = accumulate(1 + len(_remarks(b, now, width)) for b in ordered[:room])
         shown = ordered[: sum(height <= room for height in heights)]
         lines = [_heading("Bookings", f"{len(shown)} of {len(ordered)} shown")]
         for booking in shown:
@@ -157,13 +159,23 @@ class View:
                     f" {'for' if has_begun else 'in'} {left}".ljust(14) + " ",
                 )
             )
-            paths = [segment["path"] for segment in ahead]
-            lines[-1].append(_paths_within(paths, width - lines[-1].cell_len))
-            if gaps := gap_text.gaps_ahead(booking, now):
-                style = "red" if gaps[0]["start"] <= now else "yellow"
-                words = f"{gap_text.outlook(booking, now)}: {gaps[0]['reason']}"
-                lines.append(Text(f"       {words}", style))
+            lines[-1].append(_paths_within(ahead, width - lines[-1].cell_len))
+            lines += _remarks(booking, now, width)
         return lines
+
+
+def _remarks(booking: Json, now: float, width: int) -> list[Text]:
+    """Returns the line below a booking, if it has one: its next gap, or else its backup."""
+    margin = " " * 7
+    if gaps := gap_text.gaps_ahead(booking, now):
+        words = f"{gap_text.outlook(booking, now)}: {gaps[0]['reason']}"
+        return [Text(margin + words, "red" if gaps[0]["start"] <= now else "yellow")]
+    if lack := backup_text.lack(booking, now):
+        return [Text(margin + lack, "yellow")]
+    if backup := backup_ahead(booking, now):
+        label = f"{margin}backup "
+        return [Text(label + _paths_within(backup, width - len(label)), "dim")]
+    return []
 
 
 def _urgency(booking: Json, now: float) -> tuple[int, int]:
@@ -172,12 +184,12 @@ def _urgency(booking: Json, now: float) -> tuple[int, int]:
     return _ORDER[booking["state"]], first["start"]
 
 
-def _paths_within(paths: list[list[str]], width: int) -> str:
+def _paths_within(segments: list[Json], width: int) -> str:
     """Shortens a path to fit by dropping its last hops, and keeps the destination."""
-    shown = ""
+    shown, paths = "", [segment["path"] for segment in segments]
     for kept in range(max(map(len, paths), default=0) - 1, 0, -1):
         short = (path if len(path) <= kept + 1 else [*path[:kept], "…", path[-1]] for path in paths)
-        if Text(shown := ", then ".join(map(">".join, short))).cell_len <= width:
+        if Text(shown := text.in_turn(segments, map(">".join, short))).cell_len <= width:
             break
     return shown
 

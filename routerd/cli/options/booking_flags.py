@@ -53,3 +53,6 @@ Preempt = Annotated[
     bool | None,
     typer.Option("--preempt/--no-preempt", help="May it preempt lower-priority bookings?"),
 ]
+Protect = Annotated[
+    bool | None, typer.Option("--protect/--no-protect", help="Book a disjoint backup path too.")
+]

@@ -4,9 +4,10 @@ import time
 from collections.abc import Iterable
 from itertools import pairwise
 
-from routerd.cli.render import gap_text
+from routerd.cli.render import backup_text, gap_text
 from routerd.cli.render.layout import table
-from routerd.cli.render.text import localized, path_of, telling
+from routerd.cli.render.text import in_turn, localized, path_of, telling
+from routerd.client.protection import backup_ahead
 from routerd.model.booking import WEAKEST
 from routerd.model.instants import format_instant, local_time
 from routerd.model.metrics import format_values
@@ -34,6 +35,11 @@ def booking(booking: Json) -> str:
         way, sums = way_of(segment, booking)
         mark = harm_mark(segment, booking, now)
         lines += [f"{_span(segment, booking['start'])}, {sums}{mark}:", f"  {way}"]
+    for segment in backup_ahead(booking, now):
+        way, sums = way_of(segment, booking)
+        lines += [f"backup, {_span(segment, booking['start'])}, {sums}:", f"  {way}"]
+    if lack := backup_text.lack(booking, now):
+        lines.append(lack)
     for gap in gaps:
         lines.append(f"gap of {gap_text.length(gap)}, {_span(gap, booking['start'])}:")
         lines.append(f"  {gap_text.shortfall(gap)}")
@@ -65,6 +71,7 @@ def _terms(booking: Json) -> list[str]:
     terms += [] if booking["switching"] else ["no switching"]
     terms += [f"up to {booking['max_paths']} paths"] if booking["max_paths"] > 1 else []
     terms += [f"priority {booking['priority']}"] if booking["priority"] != WEAKEST else []
+    terms += ["protect"] if booking.get("protect") else []
     return terms + [name for name in ("preempt", "bidirectional", "movable") if booking[name]]
 
 
@@ -123,7 +130,19 @@ def bookings(found: list[Json]) -> str:
     ]
     start = start_column(b["start"] for b in found)
     listed = table(("ID", "STATE", "FROM", "TO", "RATE", start, "FOR"), rows)
-    return "\n\n".join([listed, *_broken(found, time.time())])
+    now = time.time()
+    return "\n\n".join([listed, *_protected(found, now), *_broken(found, now)])
+
+
+def _protected(found: list[Json], now: float) -> list[str]:
+    """Returns a table of the protected bookings' backups, if there are any."""
+    rows = []
+    for b in found:
+        if lack := backup_text.lack(b, now):
+            rows.append((b["id"], lack))
+        elif ahead := backup_ahead(b, now):
+            rows.append((b["id"], in_turn(ahead, map(path_of, ahead))))
+    return [table(("PROTECTED", "BACKUP"), rows)] if rows else []
 
 
 def _broken(found: list[Json], now: float) -> list[str]:

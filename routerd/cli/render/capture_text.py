@@ -119,6 +119,8 @@ def _parts(fields: Json, now: float, *, verbose: bool) -> Iterator[str]:
 
 def _part(key: str, value: Any, now: float) -> str:
     match key, value:
+        case "is_backup", True:
+            return "backup"
         case _, True:
             return key.replace("_", " ")
         case "bandwidth", int():
@@ -148,6 +150,8 @@ def _part(key: str, value: Any, now: float) -> str:
             return f"met {', '.join(f'{reason} on {link}' for reason, link in value)}"
         case "arrivals", list():
             return f"arrived by {_first([' > '.join(arrival['path']) for arrival in value[:3]])}"
+        case "openings", list():
+            return f"openings {_first([_opening(opening, now) for opening in value[:3]])}"
         case "links", [dict(), *_]:
             return f"links to {', '.join(link['neighbor'] for link in value)}"
         case _, list():
@@ -157,6 +161,11 @@ def _part(key: str, value: Any, now: float) -> str:
 
 def _first(items: list[str]) -> str:
     return ", ".join(items[:2] + ["..."] * (len(items) > 2))
+
+
+def _opening(opening: Json, now: float) -> str:
+    starts = [_span(start or 0, end, now) for start, end in opening["starts"][:3]]
+    return f"{opening['tail']} > {opening['head']} (starts {_first(starts) or 'never'})"
 
 
 def _share(share: Json, now: float) -> str:

@@ -110,11 +110,12 @@ class Narrator:
                 yield from (wrapped(line, MARGIN + 4) for line in text.stage_lines(effect))
 
     def _segments(self, booking: Json, now: float) -> Iterator[str]:
-        for segment in booking["segments"]:
-            if segment["end"] > now:
-                span = " to ".join(self._timing.words(segment[key]) for key in ("start", "end"))
-                way, sums = booking_text.way_of(segment, booking)
-                yield wrapped(f"{span}: {way} ({sums})", MARGIN + 2, 4)
+        for label, segments in ("", booking["segments"]), ("backup, ", booking.get("backup", ())):
+            for segment in segments:
+                if segment["end"] > now:
+                    span = " to ".join(self._timing.words(segment[key]) for key in ("start", "end"))
+                    way, sums = booking_text.way_of(segment, booking)
+                    yield wrapped(f"{label}{span}: {way} ({sums})", MARGIN + 2, 4)
 
     def _gaps(self, booking: Json, now: float) -> Iterator[str]:
         for gap in gap_text.gaps_ahead(booking, now):

@@ -1,10 +1,11 @@
 """Results as text for people. Names are printed as they are, never read as markup."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from routerd.cli.render.layout import is_too_wide, table
+from routerd.client.protection import is_failover
 from routerd.model.booking import REPAIRS
 from routerd.model.instants import format_instant, format_utc, local_time
 from routerd.model.plain import Json
@@ -15,6 +16,16 @@ _GAP_START = re.compile(r"(?<= from )\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ(?=$|, and \
 
 def path_of(segment: Json) -> str:
     return " > ".join(segment["path"])
+
+
+def in_turn(segments: list[Json], paths: Iterable[str]) -> str:
+    """Joins the segments' paths in order of time. Those of a split are in use at once."""
+    words, busy_until = "", 0
+    for segment, path in zip(segments, paths, strict=True):
+        if words:
+            words += " and " if segment["start"] < busy_until else ", then "
+        words, busy_until = words + path, max(busy_until, segment["end"])
+    return words
 
 
 def elapsed(seconds: float) -> str:
@@ -113,6 +124,8 @@ def effect(done: str, result: Json) -> str:
     repairs = [
         f"{plural(result[outcome], 'booking')} {outcome}" for outcome in REPAIRS if result[outcome]
     ]
+    if count := result.get("unprotected"):
+        repairs.append(f"{plural(count, 'protected booking')} without a backup")
     if not (repairs or result["messages"] or result["seconds"]):
         return f"{done}. No table or booking had to change."
     cost = f"Converged in {elapsed(result['seconds'])} with {plural(result['messages'], 'message')}"
@@ -187,5 +200,6 @@ def event(event: Json) -> str:
             return f"the clock across {link} differs by {seconds:+g} s"
         case {"type": "booking", "change": "booked" | "moved" as change, "booking": booking}:
             ahead = [segment for segment in booking["segments"] if segment["end"] > event["time"]]
-            return f"{booking['id']} {change}: {', then '.join(map(path_of, ahead))}"
+            how = " to its backup" * is_failover(event)
+            return f"{booking['id']} {change}{how}: {in_turn(ahead, map(path_of, ahead))}"
     return f"{event['booking']['id']} {event['change']}: {localized(event['reason'])}"

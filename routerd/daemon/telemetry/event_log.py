@@ -18,6 +18,7 @@ MAX_LINES_A_SECOND = 100
 """The rate limit on lines about bookings and requests, which may come by the thousand."""
 
 _WITH_PATHS = "booked", "modified", "moved", "rescheduled"
+_WITH_BACKUP = *_WITH_PATHS, "protected"
 
 log = logging.getLogger("routerd")
 
@@ -41,7 +42,7 @@ class EventLog:
                 text = "booking {booking} was evicted from {link}: {reason}".format(**event)
                 log.warning("%s%s; it loses %s", text, by, _listed(event["spans"]))
             case {"type": "booking"} if self._has_room():
-                is_bad = event["change"] in ("broken", "preempted")
+                is_bad = event["change"] in ("broken", "preempted", "unprotected")
                 log.log(logging.WARNING if is_bad else logging.INFO, "%s", _booking_line(event))
 
     def note_answer(self, method: str, params: Json, outcome: Any) -> None:
@@ -88,11 +89,18 @@ def _booking_line(event: Json) -> str:
             f"from {format_utc(booking['start'])}"
         )
     if change in _WITH_PATHS:
-        ahead = [" > ".join(s["path"]) for s in booking["segments"] if s["end"] > event["time"]]
-        line += f"; on {', '.join(ahead[:4] + ['...'] * (len(ahead) > 4))}"
+        line += f"; on {_paths(booking['segments'], event['time'])}"
+    if change in _WITH_BACKUP and (backup := _paths(booking["backup"], event["time"])):
+        line += f"; backup on {backup}"
     if change != "broken" and (gaps := [g for g in booking["gaps"] if g["end"] > event["time"]]):
         line += f"; it still lacks {_listed(gaps)}"
     return line
+
+
+def _paths(segments: list[Json], now: float) -> str:
+    """Describes the first few paths of the segments that have not ended."""
+    ahead = [" > ".join(segment["path"]) for segment in segments if segment["end"] > now]
+    return ", ".join(ahead[:4] + ["..."] * (len(ahead) > 4))
 
 
 def _listed(spans: list[Json]) -> str:

@@ -13,7 +13,8 @@ from routerd.model.booking import State
 from routerd.model.config import DaemonConfig, RouterConfig
 from routerd.model.errors import RequestError
 from routerd.model.plain import Json
-from routerd.model.segments import gaps_of
+from routerd.model.segments import gaps_of, spans_of
+from routerd.model.spans import subtract
 from routerd.model.units import plural
 from routerd.router import Router
 from routerd.runtime.io import Arrived, Input, Output, Received, SessionUp
@@ -177,6 +178,7 @@ class Meters:
             "table_changes": status["table_changes"],
             "bookings": {state.value: states[state] for state in State},
             "gaps": _count_gaps(router, status["time"]),
+            "protected_bookings": _count_protected(router, int(status["time"])),
             "booking_changes": dict(self.booking_changes),
             "requests": dict(self.requests),
             "request_seconds": self.reserving.describe(),
@@ -203,6 +205,16 @@ def _count_gaps(router: Router, now: float) -> dict[str, int]:
     gaps = [gap for booking in broken for gap in gaps_of(booking.segments) if gap["end"] > now]
     present = sum(gap["start"] <= now for gap in gaps)
     return {"now": present, "later": len(gaps) - present}
+
+
+def _count_protected(router: Router, now: int) -> dict[str, int]:
+    """Counts the open, protected bookings by whether a backup covers all their time ahead."""
+    lacks = [
+        bool(subtract([(max(b.start, now), b.end)], spans_of(b.backup)))
+        for b in router.booking.registry.bookings.values()
+        if b.protect and b.is_open and now < b.end
+    ]
+    return {"whole": len(lacks) - sum(lacks), "lacking": sum(lacks)}
 
 
 def _table_sizes(router: Router, slots: int) -> Json:

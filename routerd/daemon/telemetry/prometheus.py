@@ -39,6 +39,7 @@ _FAMILIES = {
     "table_entries": _Family(Gauge, "The size of each table.", "table"),
     "bookings": _Family(Gauge, "Bookings that start at this router.", "state"),
     "gaps": _Family(Gauge, "Spans in which one of those bookings is not carried.", "when"),
+    "protected_bookings": _Family(Gauge, "Those of them that ask for a backup path.", "backup"),
     "booking_changes": _Family(Counter, "What has happened to those bookings.", "change"),
     "requests": _Family(Counter, "Answers to reserve.", "outcome"),
     "request_seconds": _Family(Histogram, "From a reserve to its answer."),

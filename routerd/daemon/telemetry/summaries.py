@@ -76,8 +76,8 @@ class Summaries:
             return self._plain_map(value._asdict())
         if isinstance(value, dict):
             return self._plain_map(value)
-        if key in ("sums", "limits") and len(value) == len(self._metrics.names):
-            read = self._metrics.path_values if key == "sums" else self._metrics.limits
+        if key in ("sums", "weights", "limits") and len(value) == len(self._metrics.names):
+            read = self._metrics.limits if key == "limits" else self._metrics.path_values
             return read(value)
         if isinstance(value, tuple | list):
             return [self._plain("", part) for part in value[:MAX_LISTED]]

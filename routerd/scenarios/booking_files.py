@@ -47,6 +47,7 @@ _COLUMNS = (
     *(Column(name, numeric=True) for name in ("hold", "max_paths", "priority")),
     *map(Column, ("id", "key", "limits", "method", "refinements")),
     *map(Column, ("switching", "bidirectional", "movable", "preempt")),
+    Column("protect", ("protected", "protection")),
 )
 _FIELDS = {key_of(alias): c.name for c in _COLUMNS for alias in (c.name, *c.aliases)}
 _SNDLIB = re.compile(r"\A\s*(?:\?SNDlib|<\?xml|<network)|^ *(?:NODES|DEMANDS) *\($", re.M)
@@ -130,7 +131,8 @@ def _from_table(
 
 def _note_ignored(table: Table, file: BookingFile) -> None:
     """A misspelt column would drop a limit or a start from every row."""
-    ignored = [heading for heading in table.ignored if key_of(heading) not in ("paths", "gaps")]
+    exported = "paths", "gaps", key_of("backup_paths")
+    ignored = [heading for heading in table.ignored if key_of(heading) not in exported]
     for heading in ignored:
         key = key_of(heading.partition("(")[0])
         near = get_close_matches(key, _FIELDS, n=1, cutoff=0.8)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from routerd.client.protection import backup_ahead, unprotected_spans
 from routerd.model.booking import REPAIRS
 from routerd.model.errors import RequestError, RouterdError
 from routerd.model.plain import Json
@@ -98,6 +99,8 @@ class Judge:
             return Verdict(expected == found, f"has {expected}", found)
         if key == "gaps":
             return self._of_gaps(booking, wanted)
+        if key in ("protected", "backup"):
+            return self._of_backup(booking, key, wanted)
         segments = segments_ahead(booking, self.stage.now())
         paths = [segment["path"] for segment in segments]
         if key == "path":
@@ -114,6 +117,19 @@ class Judge:
         used = [name in s["path"] + s["links"] for s in segments for name in wanted]
         ok, verb = (all(used), "goes by") if key == "via" else (not any(used), "stays off")
         return Verdict(ok, f"{verb} {', '.join(wanted)}", _in_words(paths))
+
+    def _of_backup(self, booking: Json, key: str, wanted: Any) -> Verdict:
+        now, words = self.stage.now(), self.timing.words
+        paths = [segment["path"] for segment in backup_ahead(booking, now)]
+        if key == "backup":
+            expected = f"has the backup {_in_words([wanted])}"
+            return Verdict(paths[:1] == [wanted], expected, _in_words(paths[:1]) or "no backup")
+        spans = unprotected_spans(booking, now)
+        found = f"the backup {_in_words(paths)}" if paths else "no backup"
+        if paths and spans:
+            found = f"no backup from {words(spans[0][0])} to {words(spans[0][1])}"
+        expected = "has a backup for all its time" if wanted else "lacks a backup"
+        return Verdict(wanted == bool(paths and not spans), expected, found)
 
     def _of_gaps(self, booking: Json, wanted: list[Gap]) -> Verdict:
         gaps, words = [g for g in booking["gaps"] if g["end"] > self.stage.now()], self.timing.words

@@ -5,6 +5,7 @@ import io
 import json
 import re
 
+from routerd.client.protection import backup_ahead
 from routerd.formats.csv_cells import as_text_cell
 from routerd.model.instants import format_instant
 from routerd.model.metrics import format_value
@@ -18,6 +19,7 @@ _FLAGS = "switching", "bidirectional", "movable", "preempt"
 _HEADER = (
     *("id", "state", "source", "destination", "bandwidth", "start", "end", "duration", "method"),
     *("limits", "avoid", "max_paths", "priority", *_FLAGS, "hold", "key", "paths", "gaps"),
+    *("protect", "backup_paths"),
 )
 
 
@@ -49,7 +51,9 @@ def _cells(booking: Json, now: int) -> Json:
         **{flag: str(booking[flag]).lower() for flag in _FLAGS},
         "hold": format_duration(max(held_until - now, 1)) if held_until else "",
         "key": booking["key"] or "",
-        "paths": "; ".join(" > ".join(segment["path"]) for segment in booking["segments"]),
+        "paths": _paths_cell(booking["segments"]),
+        "protect": str(booking.get("protect", False)).lower(),
+        "backup_paths": _paths_cell(backup_ahead(booking, now)),
         "gaps": "; ".join(
             f"{format_bandwidth(gap['bandwidth'])} from {format_instant(gap['start'])} "
             f"to {format_instant(gap['end'])} ({gap['reason']})"
@@ -57,6 +61,10 @@ def _cells(booking: Json, now: int) -> Json:
             if gap["end"] > now
         ),
     }
+
+
+def _paths_cell(segments: list[Json]) -> str:
+    return "; ".join(" > ".join(segment["path"]) for segment in segments)
 
 
 def _list_cell(items: list[str]) -> str:

@@ -26,6 +26,8 @@ FAULTS = "link_down", "link_up", "link_set", "link_drain", "node_kill", "node_st
 ACTIONS = *REQUESTS, "race", *FAULTS
 OF_RACE = "accepted", "starts"
 OF_BOOKING = (
+    "protected",
+    "backup",
     "state",
     "start",
     "end",
@@ -179,6 +181,8 @@ class Expectation(Model):
     gaps: list[Gap] | None = None
     path: Path | None = Field(None, min_length=1)
     paths: list[Path] | None = None
+    protected: bool | None = None
+    backup: Path | None = Field(None, min_length=1)
     links: Names | None = None
     via: Names | None = Field(None, min_length=1)
     not_via: Names | None = Field(None, min_length=1)

@@ -106,7 +106,7 @@ class StepChecker:
                 self._check_names_in(key, value, now)
 
     def _check_names_in(self, key: str, value: Any, now: int) -> None:
-        if key in ("path", "paths"):
+        if key in ("path", "paths", "backup"):
             for path in value if key == "paths" else [value]:
                 for name in path:
                     self._vocabulary.router(name)

@@ -53,7 +53,8 @@ class Cut(ById):
     silent: bool = False
 
 
-_OPTIONS = "method", "switching", "bidirectional", "max_paths", "movable", "priority", "preempt"
+_SWITCHES = "switching", "bidirectional", "movable", "preempt", "protect"
+_OPTIONS = "method", "max_paths", "priority", *_SWITCHES
 
 
 def _filled(texts: dict[str, str]) -> dict[str, str]:

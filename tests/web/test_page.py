@@ -267,3 +267,28 @@ def test_a_short_gap_is_visible_and_breaks_the_path_only_then(page, start_lab):
     page.fill("#modify [name=bandwidth]", "3G")
     press(page, "Modify")
     expect(page.locator("#details-outcome")).to_have_text("Modified, but still broken")
+
+
+def test_a_backup_is_drawn_at_the_sliders_time_and_its_lack_is_told(page, start_lab):
+    lab = start_lab(*DIAMOND)
+    visit(page, lab)
+    page.check("#book [name=protect]")
+    book(page, "A", "D", duration="3h")
+    expect(page.locator("#book-outcome")).to_contain_text("Backup: A")
+    backup = page.locator("#map .backup")
+    expect(backup).to_have_count(2)
+
+    [booking] = lab.bookings()
+    start = booking["start"]
+    lab.link_drain(booking["backup"][0]["links"][0], start=start + HOUR, end=start + 2 * HOUR)
+    page.click("button.lane")
+    expect(page.locator("#unprotected")).to_contain_text("is drained, and no disjoint path fits")
+    expect(backup).to_have_count(2)
+    page.click("#time")  # Its middle lies in the drain.
+    expect(backup).to_have_count(0)
+
+    page.uncheck("#modify [name=protect]")
+    press(page, "Modify")
+    expect(page.locator("#unprotected")).to_have_count(0)
+    expect(page.locator("#modify [name=protect]")).not_to_be_checked()
+    assert not lab.get(booking["id"])["protect"]

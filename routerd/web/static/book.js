@@ -36,19 +36,20 @@ function request() {
     options: {
       method: field("method").value.trim() || "auto",
       ...read(["max_paths", "priority"], ({ value, defaultValue }) => Number(value || defaultValue)),
-      ...read(["switching", "bidirectional", "movable", "preempt"], ({ checked }) => checked),
+      ...read(["switching", "bidirectional", "movable", "preempt", "protect"], ({ checked }) => checked),
     },
   };
 }
 
 // The paths of a split are in use at once.
-const ways = ({ segments }) => segments.map((segment, index) =>
+const ways = (segments) => segments.map((segment, index) =>
   (index ? (segment.start < segments[index - 1].end ? " and " : ", then ") : "") + pathOf(segment));
 
 function booked(booking) {
   const when = booking.start > now() ? `from ${format.time(booking.start, true)}` : "from now";
   return success(`Booked ${when}`,
-    html("p", {}, ways(booking)),
+    html("p", {}, ways(booking.segments)),
+    booking.backup.length > 0 && html("p", {}, "Backup: ", ways(booking.backup)),
     html("p", { class: "muted small" }, booking.id),
     button("Details", () => pick("booking", booking.id)));
 }

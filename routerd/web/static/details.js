@@ -6,7 +6,7 @@ import { followed } from "./connection.js";
 import { button, byId, html, show, table } from "./dom.js";
 import * as format from "./format.js";
 import { attempt, isWorking, refusal, success, toggle, warning } from "./outcome.js";
-import { calendarOf, change, gapsOf, harmsOf, horizon, isOpen, isOrphan, lab, linkOf, now, onChange, pathOf, pick, routerNames, stateOf, via, view } from "./state.js";
+import { backupOf, calendarOf, change, gapsOf, harmsOf, horizon, isOpen, isOrphan, lab, linkOf, now, onChange, pathOf, pick, routerNames, stateOf, unprotectedSpans, via, view } from "./state.js";
 
 const MOST_ROWS = 12;
 
@@ -29,7 +29,7 @@ function link(id) {
     ...(loss ? [`${format.number(loss * 100)}% loss`] : []),
   ];
   const crossing = [...lab.bookings.values()].filter((booking) =>
-    isOpen(booking) && booking.segments.some((segment) => segment.end > now() && segment.links.includes(id)));
+    isOpen(booking) && [...booking.segments, ...backupOf(booking)].some((segment) => segment.end > now() && segment.links.includes(id)));
   return [[
     title(id, state), note(facts.join(" · ")),
     drains?.map(({ start, end }) => note(`Drained from ${format.time(start)} to ${format.time(end)}`)),
@@ -128,6 +128,17 @@ const gapEntry = (gap) =>
       html("p", {}, html("span", { class: "lacks" }, `${format.bandwidth(gap.bandwidth)} not carried for ${format.duration(gap.end - gap.start)}`), `: ${gap.reason}`)),
     button("Show", () => showGap(gap), { "data-key": `gap ${gap.start} ${gap.reason}` }));
 
+// When a protected booking lacks a backup, and why.
+function lackOfBackup(found) {
+  const [first, ...others] = unprotectedSpans(found);
+  if (!first) return null;
+  const when = backupOf(found).length ? ` from ${span(first)}${others.length ? `, and in ${format.plural(others.length, "more span")}` : ""}` : "";
+  const last = found.history.findLast(({ change: what, reason }) =>
+    ["unprotected", "broken", "protected"].includes(what) || reason.endsWith("backup took over"));
+  const why = ["unprotected", "broken"].includes(last?.change) ? format.inLocalTime(last.reason.split(" as a backup")[0]) : "its source is looking for one";
+  return html("div", { id: "unprotected", class: "outcome warned" }, html("strong", {}, `No backup${when}`), html("p", {}, why));
+}
+
 function booking(id) {
   const found = lab.bookings.get(id);
   if (!found) return [note("This booking is gone.")];
@@ -139,6 +150,7 @@ function booking(id) {
     title(`${source} → ${destination}`, stateOf(found)),
     note(`${format.bandwidth(found.bandwidth)} for ${format.duration(end - start)} from ${format.time(start, true)} · ${id}`),
     !isOrphan(found) && gaps.length > 0 && html("p", { id: "outlook" }, outlook(found)),
+    !isOrphan(found) && lackOfBackup(found),
     isOrphan(found) && note(`Only ${source} knows this booking, and it is not running. It was last ${found.state}.`),
     isOpen(found) && !isOrphan(found) && actions(
       found.held_until && button("Commit", () => attempt("commit", { id }), { class: "primary" }),
@@ -155,6 +167,9 @@ function booking(id) {
         html("p", { class: "muted small" }, `${span(segment)} · ${sums(segment)}${isHarmed ? " · has a gap" : ""}`),
         html("p", {}, pathOf(segment)));
     }),
+    backupOf(found).map((segment) => html("div", { class: "segment backup" },
+      html("p", { class: "muted small" }, `Backup · ${span(segment)} · ${sums(segment)}`),
+      html("p", {}, pathOf(segment)))),
     table(["When", "What", "Why"], history.map((entry) => [format.time(entry.time, true), entry.change, format.inLocalTime(entry.reason)])),
   ]];
 }
@@ -163,9 +178,11 @@ modify.onsubmit = async (event) => {
   event.preventDefault();
   const [bandwidth, duration, start] = [...modify.querySelectorAll("input")]
     .map(({ value, defaultValue }) => (value === defaultValue ? "" : value));
+  const { checked, defaultChecked } = modify.elements.protect;
+  const options = checked === defaultChecked ? {} : { protect: checked };
   try {
-    if (!(bandwidth || duration || start)) throw { code: "invalid", message: "Nothing has been changed." };
-    const changed = await attempt("modify", { id: view.picked.id, bandwidth, duration, start: format.withZone(start), zone: format.ZONE });
+    if (!(bandwidth || duration || start || "protect" in options)) throw { code: "invalid", message: "Nothing has been changed." };
+    const changed = await attempt("modify", { id: view.picked.id, bandwidth, duration, options, start: format.withZone(start), zone: format.ZONE });
     if (changed) {
       modify.reset();
       show(byId("details-outcome"), changed.state === "broken" ? warning("Modified, but still broken") : success("Modified"));
@@ -189,6 +206,7 @@ onChange(() => {
   const found = kind === "booking" && lab.bookings.get(id);
   modify.hidden = !found || !isOpen(found) || isOrphan(found);
   if (found) {
+    modify.elements.protect.defaultChecked = found.protect;
     modify.elements.bandwidth.defaultValue = format.bandwidth(found.bandwidth, 15);
     modify.elements.duration.defaultValue = format.duration(found.end - found.start);
   }

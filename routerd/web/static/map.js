@@ -130,13 +130,15 @@ onChange(() => {
     return isOrphan(shown.booking) || harmsOf(shown.booking, segment).some(({ start, end }) => start <= at && at < end);
   };
   const kindOf = (segment) => (!isOpen(shown.booking) ? "was" : !view.replay && isBroken(segment) ? "path broken" : "path");
-  show(layers.paths, lanes(shown.before, "was"), shown.segments.map((segment) => lanes([segment], kindOf(segment))));
+  show(layers.paths, lanes(shown.before, "was"), lanes(shown.backup, "backup"),
+    shown.segments.map((segment) => lanes([segment], kindOf(segment))));
   show(layers.hops, [...shown.nextHops].map(([router, ids]) => ids.map((id, rank) => {
     const { at, degrees } = along(links.get(id), 0.42, router);
     return svg("path", { class: rank ? "hop spare" : "hop", d: "M8 0-6 6.5-3 0-6-6.5Z", transform: `${place(at)} rotate(${degrees})` });
   })));
   byId("key-path").hidden = !layers.paths.querySelector(".path:not(.broken)");
   byId("key-gap").hidden = !layers.paths.querySelector(".path.broken");
+  byId("key-backup").hidden = !shown.backup.length;
   byId("key-was").hidden = !shown.before.length;
   byId("key-hop").hidden = !shown.destination;
 });

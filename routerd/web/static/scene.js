@@ -1,7 +1,7 @@
 // What the map should show: the lab at the chosen time, or a step of a replay.
 
 import { followed } from "./connection.js";
-import { lab, segmentsAt, shownTime, slotAt, view } from "./state.js";
+import { backupOf, lab, segmentsAt, shownTime, slotAt, view } from "./state.js";
 
 const routesTo = followed("routes_to");
 
@@ -12,6 +12,12 @@ function nextHops(destination, table, instant) {
     const links = table === "dmr" ? dmr.map(({ link }) => link) : [slotAt(ssm, instant)?.link];
     return [router, [...new Set(links.filter(Boolean))]];
   }));
+}
+
+// Outside the booking's time, the backup of its nearest moment.
+function backupAt(booking, instant) {
+  const at = Math.min(Math.max(instant, booking.start), booking.end - 1);
+  return backupOf(booking).filter(({ start, end }) => start <= at && at < end);
 }
 
 export function scene() {
@@ -25,6 +31,7 @@ export function scene() {
     booking,
     before,
     segments: booking ? segmentsAt(booking.segments, instant) : [],
+    backup: booking && !replay ? backupAt(booking, instant) : [],
     destination: view.destination,
     nextHops: nextHops(view.destination, replay ? "ssm" : view.table, instant),
     touched: new Set(),
@@ -32,7 +39,7 @@ export function scene() {
   };
   if (replay) rewind(shown, replay);
   const links = (segments) => JSON.stringify(segments.map((segment) => segment.links));
-  if (links(shown.before) === links(shown.segments)) shown.before = [];
+  if ([shown.segments, shown.backup].map(links).includes(links(shown.before))) shown.before = [];
   return shown;
 }
 

@@ -84,6 +84,17 @@ export const stateOf = (booking) => (isOrphan(booking) ? "unknown" : booking.sta
 export const gapsOf = (booking) => (booking.gaps ?? []).filter(({ end }) => end > now());
 export const harmedOf = (booking) => (booking.harmed ?? []).filter(({ end }) => end > now());
 
+export const backupOf = (booking) => (booking.backup ?? []).filter(({ end }) => end > now());
+
+// The spans ahead in which an open, protected booking has no backup.
+export function unprotectedSpans(booking) {
+  if (!booking.protect || !isOpen(booking)) return [];
+  const backup = backupOf(booking);
+  const starts = [Math.max(booking.start, now()), ...backup.map(({ end }) => end)];
+  const ends = [...backup.map(({ start }) => start), booking.end];
+  return starts.map((start, index) => ({ start, end: ends[index] })).filter(({ start, end }) => start < end);
+}
+
 export const overlap = (a, b) => a.start < b.end && b.start < a.end;
 
 // The spans in which a segment's own path fails it. Other parts of a split may be sound then.

@@ -35,6 +35,7 @@ def test_a_store_opens_whole(version, tmp_path):
     assert [{key: b[key] for key in expected["bookings"][0]} for b in bookings] == expected[
         "bookings"
     ]
+    assert version < 2 or any(booking["backup"] for booking in bookings)
     calendars = sim.call("A", "calendar")
     free = {k["link"]: [[s["end"], s["bandwidth"]] for s in k["free"]] for k in calendars}
     assert free == expected["free"]

@@ -4,8 +4,9 @@
 
 The peers need Linux, root and `apt-get install frr bird2 babeld`. They run only in network
 namespaces made for the run, on veth pairs; routerd runs as `routerd up` starts it, on loopback.
-The link cut is the one on most shortest paths. All say hello every 100 ms, and FRR, BIRD and
-routerd give up after three. Beyond that and `emulate_delay: false`, routerd has its defaults.
+The link cut is the one on most shortest paths. routerd and babeld say hello every 100 ms; FRR and
+BIRD use OSPF hellos of 1 s, with BFD at 100 ms. routerd and BFD give up after three are missed.
+Beyond that and `emulate_delay: false`, routerd has its defaults.
 
 Start     routerd: from the launch of `routerd up` to its exit. That takes in Python's start,
           writing configs, making stores, and proving convergence. A peer: from the launch of its

@@ -79,7 +79,7 @@ def test_the_probe_variant_and_the_trace(tmp_path, monkeypatch, start_lab, route
 
 
 def test_the_constrained_path(routerd):
-    (session,) = blocks("docs/commands.md", "console")
+    (session,) = (b for b in blocks("docs/commands.md", "console") if "$ routerd path" in b)
     command, output = session.split("\n", 1)
     assert routerd(*command.split()[2:]).stdout.split() == output.split()
 

@@ -96,6 +96,8 @@ class Router:
     def poll(self, now: Now) -> Output:
         """Any number of inputs may come between two polls, and then share one commit."""
         self._set_time(now)
+        for batch in self._runtime.output.messages.values():
+            self.tables.pacer.note_message(batch[0])
         return self._runtime.finish_turn()
 
     def has_output(self) -> bool:
@@ -131,7 +133,7 @@ class Router:
                     self._clocks.receive(link, message)
                 else:
                     sound = checked(message, link.id, ends, len(link.weights))
-                    self.tables.pacer.give_way()
+                    self.tables.pacer.note_message(sound)
                     self.booking.receive(link.id, sound)
         except PeerError as error:
             self.neighbors.session_down(link, f"it sent {error}")

@@ -59,7 +59,7 @@ class Reports:
             "table_changes": self._tables.activity.changes,
             "messages": self._neighbors.messages_sent,
             "repairs": dict(self._booking.repair.outcomes),
-            "slots": len(self._tables.ssm.table) if self._tables.ssm else 0,
+            "slots": self._tables.ssm.table.most_slots() if self._tables.ssm else 0,
             "links": {
                 link.id: {
                     "neighbor": link.config.neighbor,

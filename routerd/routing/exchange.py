@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from routerd.model.errors import PeerError
-from routerd.routing.instances import Instances, Integers
+from routerd.routing.instances import Integers
 from routerd.routing.neighbors import Adjacency, Neighbors
 from routerd.routing.pacing import Pacer
 from routerd.wire.entries import MAX_DESTINATIONS, Entries
@@ -20,6 +20,9 @@ from routerd.wire.entries import MAX_DESTINATIONS, Entries
 INBOX_BYTES = 2**18
 FEW_ENTRIES = 48
 """Up to this many entries are recorded faster one by one than as arrays."""
+
+Inbox = dict[int, bytes]
+"""The entries that have come over each link, by its index."""
 
 
 class Numbering:
@@ -52,11 +55,17 @@ class Numbering:
 
 class Exchange:
     def __init__(
-        self, name: str, neighbors: Neighbors, state: Instances, pacer: Pacer, entry_bytes: int
+        self,
+        name: str,
+        neighbors: Neighbors,
+        make_room: Callable[[int], None],
+        pacer: Pacer,
+        entry_bytes: int,
     ) -> None:
+        """`make_room` is given the number of destinations whenever that grows."""
         self._neighbors = neighbors
         self._links = list(neighbors.links.values())
-        self._state = state
+        self._make_room = make_room
         self._pacer = pacer
         self._entry_bytes = entry_bytes
         self.numbering = Numbering(name, len(self._links))
@@ -76,24 +85,35 @@ class Exchange:
         if len(data) % self._entry_bytes:
             raise PeerError("a table update that ends inside an entry")
         if new_names and self.numbering.learn(link.index, new_names):
-            self._state.make_room(len(self.numbering.columns))
+            self._make_room(len(self.numbering.columns))
             self._pacer.note_discovery()
         if data:
             self._inbox.setdefault(link.index, []).append(data)
             self._inbox_bytes += len(data)
 
-    def empty_inbox(self, record: Callable[[int, bytes], bool]) -> None:
-        """`record` takes a link's index and entries, and says whether they were in range."""
+    def take_inbox(self) -> Inbox:
         inbox, self._inbox, self._inbox_bytes = self._inbox, {}, 0
-        for index, chunks in inbox.items():
-            if not record(index, b"".join(chunks)):
-                self._neighbors.session_down(self._links[index], "it sent an entry out of range")
+        return {index: b"".join(chunks) for index, chunks in inbox.items()}
 
-    def columns_of(self, index: int, records: Entries) -> Integers | None:
-        """Returns each record's column, or None if one has a destination that was never named."""
-        column_of = np.array(self.numbering.column_of[index], np.int64)
+    def reject(self, index: int) -> None:
+        self._neighbors.session_down(self._links[index], "it sent an entry out of range")
+
+    def origins_of(self, inbox: Inbox, records: Entries) -> tuple[Integers, Integers | None]:
+        """Returns the link and the column of each of the inbox's records.
+
+        The columns are None if a record has a destination that was never named.
+        """
+        known, rows = array("H"), []
+        for index in inbox:
+            column_of = self.numbering.column_of[index]
+            rows.append((index, len(known), len(column_of)))
+            known += column_of
+        counts = [len(data) // self._entry_bytes for data in inbox.values()]
+        links, offsets, named = np.array(rows, np.int64).T.repeat(counts, axis=1)
         numbers = records["destination"].astype(np.int64)
-        return column_of[numbers] if numbers.max() < len(column_of) else None
+        if np.count_nonzero(numbers >= named):
+            return links, None
+        return links, np.frombuffer(known, np.uint16).take(offsets + numbers).astype(np.int64)
 
     def up_links(self, packed: list[bytes]) -> Iterator[tuple[Adjacency, bytes]]:
         return (pair for pair in zip(self._links, packed, strict=False) if pair[0].up)

@@ -1,8 +1,9 @@
 """The state of many independent instances of the loop-free rules, and the inputs recorded in it.
 
-An instance is a cell: one destination's column in one row, which is a time slot or a metric.
-Column 0 is the router itself. The state lies in numpy arrays, for work on thousands of cells at a
-time. Views of the same memory serve work on a few, for which a numpy call costs too much.
+An instance is a cell, and the cells of a row share their links' terms. The distance vectors have
+a row for each metric and a column for each destination, the router itself first. Time slots have
+a row each. The state lies in numpy arrays, for work on thousands of cells at a time. Views of the
+same memory serve work on a few, for which a numpy call costs too much.
 """
 
 from collections.abc import Iterable, MutableSequence
@@ -45,7 +46,9 @@ _SPARE_COLUMNS = 8
 
 
 class Instances:
-    def __init__(self, rows: int, links: int) -> None:
+    def __init__(self, rows: int, links: int, *, feasible_only: bool = False) -> None:
+        self.feasible_only = feasible_only
+        """Whether to keep and to send only the distances that a router could use at once."""
         self.links = links = max(links, 1)
         self.up = 0
         """A bit for each link that has a session."""
@@ -61,40 +64,41 @@ class Instances:
         """The cells with inputs that have yet to be decided on."""
         self.terms: Integers = np.full((links, rows), UNREACHABLE, np.int64)
         """What each link contributes to a distance, in each row."""
-        self.cut_off: set[int] = set()
-        """The columns of the destinations to which no neighbour knows any way, by hops."""
-        self.make_room(1)
+        self.cut_off: Flags = np.zeros((rows, 0), np.bool_)
+        """The cells of the destinations to which no neighbour knows any way, by hops."""
+        self.has_cut_off = False
+        self._widen(1)
 
     def make_room(self, columns: int) -> None:
-        if (missing := columns - self.dirty.shape[1]) > 0:
-            width = self.dirty.shape[1] + missing + -missing % _SPARE_COLUMNS
-            self.values = widened(self.values, width, UNREACHABLE)
-            self.values[SUCCESSOR, :, columns - missing :] = NOBODY
-            self.masks, self.dirty = widened(self.masks, width, 0), widened(self.dirty, width, 0)
-            self._make_views()
+        if columns > self.width:
+            self._widen(columns + -columns % _SPARE_COLUMNS)
 
     def keep_rows(self, rows: Integers) -> None:
         """Row i becomes a copy of what was row `rows[i]`."""
         self.values, self.masks = self.values.take(rows, axis=1), self.masks.take(rows, axis=1)
         self.dirty, self.terms = self.dirty.take(rows, axis=0), self.terms.take(rows, axis=1)
+        self.cut_off = self.cut_off.take(rows, axis=0)
         self._make_views()
 
-    def copy_rows(self, sources: Integers, targets: Integers) -> None:
+    def copy_rows(self, sources: Integers, first: int) -> None:
+        """Copies some rows to those from `first` on."""
+        targets = slice(first, first + len(sources))
         for array in (self.values, self.masks, self.terms):
-            array[:, targets] = array[:, sources]
-        self.dirty[targets] = self.dirty[sources]
+            array[:, targets] = array.take(sources, axis=1)
+        for flags in (self.dirty, self.cut_off):
+            flags[targets] = flags.take(sources, axis=0)
 
     def originate(self, row: int) -> None:
         """Makes this router a destination in a row."""
         self.values[:SUCCESSOR, row, 0] = BEST
         self.masks[UNTOLD, row, 0], self.dirty[row, 0] = self.up, True
 
-    def set_cut_off(self, columns: set[int]) -> bool:
+    def set_cut_off(self, cut_off: Flags) -> bool:
         """Returns whether a destination has come back, and so has cells to decide."""
-        if returned := list(self.cut_off - columns):
-            self.dirty[:, returned] |= self.values[OFFER][:, returned] == UNREACHABLE
-        self.cut_off = columns
-        return bool(returned)
+        returned = self.cut_off & ~cut_off
+        self.dirty |= returned & (self.values[OFFER] == UNREACHABLE)
+        self.cut_off[:], self.has_cut_off = cut_off, bool(cut_off.any())
+        return bool(returned.any())
 
     def record(self, link: int, inputs: Iterable[tuple[int, int, int]]) -> None:
         """Each input is a cell, a distance and the flags that came with it."""
@@ -109,14 +113,17 @@ class Instances:
                 waiting[cell] &= ~bit
 
     def record_arrays(
-        self, link: int, cells: Integers, distances: Integers, flags: NDArray[np.uint8]
+        self, links: Integers, cells: Integers, distances: Integers, flags: NDArray[np.uint8]
     ) -> None:
+        """Does the same as `record`, for inputs from any links."""
         # Where an index repeats, numpy keeps the last value: the one that was sent last.
-        self.flat_values[HEARD + link][cells] = distances
+        self.flat_values[HEARD:].ravel()[links * self.dirty.size + cells] = distances
         self.dirty.ravel()[cells] = True
-        bit = self.bits[link : link + 1]
-        self.flat_masks[OWED][cells[flags & RAISE > 0]] |= bit
-        self.flat_masks[WAITING][cells[flags & ACK > 0]] &= ~bit
+        if len(at := (flags & RAISE).nonzero()[0]):
+            np.bitwise_or.at(self.flat_masks[OWED], cells.take(at), self.bits.take(links.take(at)))
+        if len(at := (flags & ACK).nonzero()[0]):
+            others = ~self.bits.take(links.take(at))
+            np.bitwise_and.at(self.flat_masks[WAITING], cells.take(at), others)
 
     def session_changed(self, link: int, *, up: bool) -> bool:
         """Forgets the link's last session, and says whether that took a successor away.
@@ -138,6 +145,14 @@ class Instances:
             self.dirty |= known
         return bool(lost.any())
 
+    def _widen(self, width: int) -> None:
+        old = self.dirty.shape[1]
+        self.values = widened(self.values, width, UNREACHABLE)
+        self.values[SUCCESSOR, :, old:] = NOBODY
+        self.masks, self.dirty = widened(self.masks, width, 0), widened(self.dirty, width, 0)
+        self.cut_off = widened(self.cut_off, width, 0)
+        self._make_views()
+
     def _make_views(self) -> None:
         self.width: int = self.dirty.shape[1]
         """A cell's number is its row times this, plus its column."""
@@ -145,6 +160,9 @@ class Instances:
         self.flat_masks = self.masks.reshape(len(self.masks), -1)
         self.planes = list(map(_plane, self.flat_values))
         self.mask_planes = list(map(_plane, self.flat_masks))
+        self.cut_off_plane = _plane(self.cut_off.ravel())
+        self.ways = list(enumerate(zip(self.planes[HEARD:], map(_plane, self.terms), strict=True)))
+        """Each link's index, with its heard distances by cell and its terms by row."""
         self._dirty_plane = _plane(self.dirty.ravel())
 
 

@@ -4,6 +4,11 @@ They follow DIV (Ray, Guerin, Kwong and Sofia) as SSM adapts it, with the depart
 docs/papers.md lists. Nothing here knows what a distance measures: smaller is better, and a
 neighbour's offer must be strictly worse than the distance that it announced.
 
+With `feasible_only`, an improvement is not sent to a neighbour that is at least as near, and a
+router that awaits no acknowledgement forgets its infeasible neighbours' distances. Either way a
+neighbour is believed farther than it is, which can form no loop. Nor is a route missed: the
+distance is of use only after a raise, and comes with that raise's acknowledgement.
+
 The rules stand twice: cell by cell, and on arrays. A call on arrays costs as much as `FEW_CELLS`
 cells one by one, and then a fortieth as much for each. A test holds the two against each other.
 """
@@ -60,65 +65,76 @@ def is_hunting(offer: Any, announced: Any) -> Any:
     return (offer > announced) | (announced == UNREACHABLE)
 
 
-def decide(state: Instances, cells: list[int], extend: Extend) -> tuple[list[News], int]:
+def decide(
+    state: Instances, cells: list[int], extend: Extend
+) -> tuple[list[News], list[tuple[int, int]]]:
     """Brings cells up to date with all that has been recorded in them.
 
-    Returns what to send, and how many cells have a new offer or successor.
+    Returns what to send, and each cell with a new offer or successor beside its old successor.
     """
-    announceds, bounds, offers, successors, *heards = state.planes
+    announceds, bounds, offers, successors = state.planes[:HEARD]
     waitings, oweds, deferreds, untolds = state.mask_planes
-    news, changes, width, row = list[News](), 0, state.width, -1
-    cut_off = state.cut_off
+    news, changes, width, ways = list[News](), list[tuple[int, int]](), state.width, state.ways
+    cut_off, feasible_only = state.cut_off_plane, state.feasible_only
     for cell in cells:
-        if cell // width != row:
-            row = cell // width
-            ways = list(zip(range(state.links), heards, state.terms[:, row].tolist(), strict=True))
+        row = cell // width
         announced, waiting, previous = announceds[cell], waitings[cell], successors[cell]
         bound = bounds[cell] if waiting else announced
 
         offer, successor = BEST if announced == BEST else UNREACHABLE, NOBODY
-        for link, heard, term in ways:
+        for link, (heard, terms) in ways:
             if is_feasible(heard[cell], bound):
-                through = extend(heard[cell], term, min, max)
+                through = extend(heard[cell], terms[row], min, max)
                 if through < offer:
                     offer, successor = through, link
 
         if acknowledged := oweds[cell]:
             deferred = deferreds[cell]
             if previous != NOBODY and acknowledged >> previous & 1:
-                _, heard, term = ways[previous]
+                heard, terms = ways[previous][1]
                 if is_lost(distance := heard[cell], bound):
                     deferred |= 1 << previous
                     # With no substitute as good, it stays: its own bound has not yet risen.
-                    held = extend(distance, term, min, max)
+                    held = extend(distance, terms[row], min, max)
                     if distance < UNREACHABLE and held < offer:
                         offer, successor = held, previous
             oweds[cell] = deferreds[cell] = deferred = deferred * (waiting > 0 or offer > announced)
             acknowledged &= ~deferred
-        if cut_off and cell % width in cut_off and is_hunting(offer, announced):
+        if cut_off[cell] and is_hunting(offer, announced):
             offer, successor = UNREACHABLE, NOBODY
         if successor != previous or offer != offers[cell]:
             offers[cell], successors[cell] = offer, successor
-            changes += 1
+            changes.append((cell, previous))
 
         told, raised = untolds[cell], False
         if told:
             untolds[cell] = 0
         if not waiting:
             if offer != announced:
-                told, raised = state.up, offer > announced
+                raised, listeners = offer > announced, state.up
+                if feasible_only and not raised:
+                    for link, (heard, _) in ways:
+                        if not is_feasible(offer, heard[cell]):
+                            listeners &= ~(1 << link)
+                told |= listeners
                 announceds[cell] = announced = offer
             if raised and told:
                 waitings[cell], bounds[cell] = told, bound
             else:
                 bounds[cell] = announced
+                if feasible_only:
+                    for _, (heard, _) in ways:
+                        if not is_feasible(heard[cell], announced):
+                            heard[cell] = UNREACHABLE
         if told or acknowledged:
             news.append((cell, announced, told, raised, acknowledged))
     return news, changes
 
 
-def decide_arrays(state: Instances, cells: Integers, extend: Extend) -> tuple[Bulletin, int]:
-    """Does the same as `decide`, on arrays of cells."""
+def decide_arrays(
+    state: Instances, cells: Integers, extend: Extend
+) -> tuple[Bulletin, Flags, Integers]:
+    """Does the same as `decide`. It returns which cells changed, and their old successors."""
     values, masks = state.flat_values.take(cells, axis=1), state.flat_masks.take(cells, axis=1)
     (announced, bound, old_offer, previous), heard = values[:HEARD], values[HEARD:]
     waiting, owed, deferred, untold = masks
@@ -141,21 +157,28 @@ def decide_arrays(state: Instances, cells: Integers, extend: Extend) -> tuple[Bu
         held = throughs[links, at]
         stays = (heard[links, at] < UNREACHABLE) & (held < offer[at])
         offer[at[stays]], successor[at[stays]] = held[stays], links[stays]
-    if state.cut_off:
-        is_stale = np.isin(cells % state.width, list(state.cut_off)) & is_hunting(offer, announced)
+    if state.has_cut_off:
+        is_stale = state.cut_off.take(cells) & is_hunting(offer, announced)
         offer[is_stale], successor[is_stale] = UNREACHABLE, NOBODY
     is_worse = offer > announced
     deferred *= ~passive | is_worse
     acknowledged = owed & ~deferred
-    changes = int(np.count_nonzero((offer != old_offer) | (successor != previous)))
+    changed = (offer != old_offer) | (successor != previous)
 
     up = np.array([state.up], masks.dtype)
-    told, raised = untold | up * (passive & (offer != announced)), passive & is_worse
+    listeners, raised = up, passive & is_worse
+    if state.feasible_only:
+        is_listener = is_feasible(offer, heard) | is_worse
+        listeners = up & np.bitwise_or.reduce(is_listener * state.bits[:-1, None])
+    told = untold | listeners * (passive & (offer != announced))
     announced = np.where(passive, offer, announced)
     waiting |= up * raised
-    bound = np.where(waiting == 0, announced, bound)
+    bound = np.where(passive := waiting == 0, announced, bound)
     for plane, new in zip(state.flat_values, (announced, bound, offer, successor), strict=False):
         plane[cells] = new
+    if state.feasible_only:
+        links, at = (passive & ~is_feasible(heard, bound) & (heard != UNREACHABLE)).nonzero()
+        state.flat_values[HEARD:][links, cells.take(at)] = UNREACHABLE
     for mask_plane, mask in zip(state.flat_masks, (waiting, deferred, deferred, 0), strict=True):
         mask_plane[cells] = mask
-    return Bulletin(announced, told, raised, acknowledged), changes
+    return Bulletin(announced, told, raised, acknowledged), changed, previous

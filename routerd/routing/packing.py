@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from routerd.routing.instances import Instances, Integers
 from routerd.routing.loop_free import Bulletin, News
+from routerd.routing.slots import SlotTable
 from routerd.wire.entries import (
     ACK,
     CELL,
@@ -28,14 +29,10 @@ def pack_cells(state: Instances, news: list[News]) -> list[bytes]:
     return _spread(state, CELL_STRUCT, items)
 
 
-def pack_runs(
-    state: Instances, news: list[News], edges: Integers, slot_of: dict[int, int]
-) -> list[bytes]:
-    """`news` is by destination and then by time."""
-    runs, instants = list[tuple[list[int], News]](), edges.data
-    for item in news:
-        slot, column = slot_of[item[0]], item[0] % state.width
-        start, end = instants[slot], instants[slot + 1]
+def pack_runs(state: Instances, news: list[News], spans: list[tuple[int, int, int]]) -> list[bytes]:
+    """`news` is by destination and then by time, and `spans` has its columns, starts and ends."""
+    runs = list[tuple[list[int], News]]()
+    for item, (column, start, end) in zip(news, spans, strict=True):
         if runs and (last := runs[-1][0])[1::2] == [start, column] and runs[-1][1][1:] == item[1:]:
             last[1] = end
         else:
@@ -50,23 +47,22 @@ def pack_cell_arrays(state: Instances, cells: Integers, bulletin: Bulletin) -> l
     return _spread_arrays(state, records, bulletin)
 
 
-def pack_run_arrays(
-    state: Instances, edges: Integers, slots: Integers, columns: Integers, bulletin: Bulletin
-) -> list[bytes]:
-    """The cells are by destination and then by time."""
+def pack_run_arrays(table: SlotTable, slots: Integers, bulletin: Bulletin) -> list[bytes]:
+    """Joins slots that touch and have the same news. The slots are in order."""
     if not len(sent := (bulletin.told | bulletin.acknowledged).nonzero()[0]):
         return []
-    slots, columns, parts = slots[sent], columns[sent], [part[sent] for part in bulletin]
+    slots, parts = slots.take(sent), [part.take(sent) for part in bulletin]
     is_edge = np.ones(len(slots) + 1, np.bool_)
     is_edge[1:-1] = slots[1:] != slots[:-1] + 1
-    for part in (columns, *parts):
+    for part in parts:
         is_edge[1:-1] |= part[1:] != part[:-1]
     bounds = is_edge.nonzero()[0]
     firsts, lasts = bounds[:-1], bounds[1:] - 1
-    bulletin, runs = Bulletin._make(part[firsts] for part in parts), np.empty(len(firsts), ENTRY)
-    runs["start"], runs["end"] = edges[slots[firsts]], edges[slots[lasts] + 1]
-    runs["distance"], runs["destination"] = bulletin.distances, columns[firsts]
-    return _spread_arrays(state, runs, bulletin)
+    bulletin, runs = Bulletin(*[part.take(firsts) for part in parts]), np.empty(len(firsts), ENTRY)
+    spans = table.spans_of(slots.take(firsts), slots.take(lasts))
+    runs["destination"], runs["start"], runs["end"] = spans
+    runs["distance"] = bulletin.distances
+    return _spread_arrays(table.state, runs, bulletin)
 
 
 def _spread(

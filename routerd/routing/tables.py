@@ -11,7 +11,7 @@ from routerd.routing.dmr import Dmr, KeptPath
 from routerd.routing.instances import OFFER, UNREACHABLE
 from routerd.routing.link_state import LinkState
 from routerd.routing.neighbors import Adjacency, Neighbors
-from routerd.routing.pacing import Pacer
+from routerd.routing.pacing import Job, Pacer
 from routerd.routing.ssm import Ssm
 from routerd.routing.vectors import Vectors
 from routerd.runtime.runtime import Runtime
@@ -42,6 +42,8 @@ class Tables:
         neighbors.on_reweigh.append(self.vectors.link_reweighed)
         if self.ssm:
             self.vectors.on_cut_off.append(self.ssm.set_cut_off)
+        else:
+            self.pacer.workers[Job.CALENDARS] = lambda: self.pacer.want(Job.VECTORS)
 
     @property
     def idle(self) -> bool:
@@ -50,11 +52,16 @@ class Tables:
     def _link_changed(self, link: Adjacency) -> None:
         if not link.up:
             self.pacer.note_bad_news()
+            if self.ssm and self.ssm.table.is_split:
+                self.pacer.expect_repairs()
 
     def receive(self, link: Adjacency, message: RoutingMessage) -> None:
         if isinstance(message, TableUpdate) and self.ssm:
             self.ssm.receive(link, message)
         elif isinstance(message, VectorUpdate):
+            if self.ssm and self.ssm.table.is_split:
+                # Teardowns that were cut off by a fault follow the new routes.
+                self.pacer.expect_teardowns()
             self.vectors.receive(link, message)
         elif isinstance(message, Advert) and self.link_state:
             self.link_state.receive(link, message)
@@ -63,7 +70,7 @@ class Tables:
         if self.ssm:
             self.ssm.bandwidth_changed(link_id, start, end)
         elif self.dmr and self.dmr.touch(self._neighbors.links[link_id]):
-            self.vectors.decide_by(self.pacer.next_batch_at())
+            self.pacer.want(Job.CALENDARS)
 
     def kept_paths(self, destination: str) -> list[tuple[Adjacency, KeptPath]]:
         """DMR's paths with the first link of each, the shortest by logical distance first."""

@@ -18,12 +18,12 @@ from routerd.routing import logical, loop_free, packing
 from routerd.routing.activity import Activity
 from routerd.routing.distances import Distances, delay_plus_cost
 from routerd.routing.dmr import Dmr
-from routerd.routing.exchange import FEW_ENTRIES, Exchange
+from routerd.routing.exchange import FEW_ENTRIES, Exchange, Inbox
 from routerd.routing.instances import HEARD, UNREACHABLE, WAITING, Instances, Integers
 from routerd.routing.logical import FARTHEST
 from routerd.routing.loop_free import Extend
 from routerd.routing.neighbors import Adjacency, Neighbors
-from routerd.routing.pacing import Pacer
+from routerd.routing.pacing import Job, Pacer
 from routerd.runtime.runtime import Runtime
 from routerd.wire.entries import CELL, CELL_STRUCT, PRESENT
 from routerd.wire.messages import VectorUpdate
@@ -51,9 +51,10 @@ class Vectors:
         links = list(neighbors.links.values())
         self.sum_rows = runtime.metrics.summed + 1
         self.state = state = Instances(self.sum_rows + bool(dmr), len(links))
-        self._exchange = Exchange(runtime.name, neighbors, state, pacer, CELL.itemsize)
+        self._exchange = Exchange(runtime.name, neighbors, state.make_room, pacer, CELL.itemsize)
         self._numbering = self._exchange.numbering
-        self._due: float | None = None
+        self._cut_off: set[int] = set()
+        pacer.workers[Job.VECTORS] = self._decide
         self._asleep = dict(enumerate(self._terms(runtime.metrics.weights(_DEFAULT_LINK.values()))))
         """The rows that sleep, and the term that every link then has in each."""
         self.columns = self._numbering.columns
@@ -70,7 +71,9 @@ class Vectors:
 
     @property
     def idle(self) -> bool:
-        return self._due is None and not self.state.masks[WAITING].any()
+        # Without SSM, a calendar's change is for DMR's paths.
+        jobs = (Job.VECTORS, Job.CALENDARS) if self._dmr and self._dmr.is_timed else (Job.VECTORS,)
+        return not any(map(self._pacer.is_pending, jobs)) and not self.state.masks[WAITING].any()
 
     def link_changed(self, link: Adjacency) -> None:
         self._exchange.reset(link)
@@ -79,7 +82,7 @@ class Vectors:
             self._activity.note_changes("vectors", 1)
         if self._dmr:
             self._dmr.session_changed(link)
-        self.decide_by(self._pacer.next_tick())
+        self._pacer.want(Job.VECTORS)
 
     def link_reweighed(self, link: Adjacency, _old: Weights = ()) -> None:
         terms = self._terms(link.weights)
@@ -89,7 +92,7 @@ class Vectors:
             terms.append(self._dmr.reweigh(link))
         self.state.dirty[self.state.terms[link.index] != terms, : len(self.columns)] = True
         self.state.terms[link.index] = terms
-        self.decide_by(self._runtime.now.steady)
+        self._pacer.want(Job.VECTORS)
 
     def receive(self, link: Adjacency, update: VectorUpdate) -> None:
         self._exchange.receive(link, update.new_names, update.entries)
@@ -99,12 +102,7 @@ class Vectors:
             self._dmr.record(link, self._numbering.column_of[link.index], update.path_sets)
         if self._exchange.is_full:
             self._record_all()
-        self.decide_by(self._pacer.next_tick())
-
-    def decide_by(self, due: float) -> None:
-        if self._due is None or due < self._due:
-            self._due = due
-            self._runtime.timers.set("vectors", due, self._decide)
+        self._pacer.want(Job.VECTORS)
 
     def _terms(self, weights: Weights) -> list[int]:
         sums = [*weights[: self.sum_rows - 1], delay_plus_cost(weights)]
@@ -116,37 +114,53 @@ class Vectors:
         self.state.originate(row)
 
     def _record_all(self) -> None:
+        if not (inbox := self._exchange.take_inbox()):
+            return
         self.distances.before_change()
-        self._exchange.empty_inbox(self._record)
+        if sum(map(len, inbox.values())) <= FEW_ENTRIES * CELL.itemsize:
+            inbox = {index: data for index, data in inbox.items() if not self._few(index, data)}
+        if inbox and not self._record_arrays(inbox):
+            for index, data in inbox.items():
+                if not self._record_arrays({index: data}):
+                    self._exchange.reject(index)
 
-    def _record(self, index: int, data: bytes) -> bool:
-        state, rows = self.state, set(data[_ROWS])
-        if max(rows) >= len(state.dirty):
+    def _wake_rows(self, data: bytes) -> bool:
+        """Wakes the rows that some entries name, and returns whether they all exist."""
+        rows = set(data[_ROWS])
+        if max(rows) >= len(self.state.dirty):
             return False
         for row in rows.intersection(self._asleep):
             self._wake(row)
-        if len(data) <= FEW_ENTRIES * CELL.itemsize:
-            column_of, width = self._numbering.column_of[index], state.width
-            inputs = [
-                (row * width + column_of[number], distance, flags)
-                for distance, number, row, flags in CELL_STRUCT.iter_unpack(data)
-                if (0 <= distance < FARTHEST or distance == UNREACHABLE) and number < len(column_of)
-            ]
-            if len(inputs) * CELL.itemsize == len(data):
-                state.record(index, inputs)
-                return True
-        records = np.frombuffer(data, CELL)
-        columns, distances = self._exchange.columns_of(index, records), records["distance"].copy()
-        if columns is None or distances.view(np.uint64).max() > UNREACHABLE:
+        return True
+
+    def _few(self, index: int, data: bytes) -> bool:
+        """Records entries one by one, if they are all sound."""
+        column_of, width = self._numbering.column_of[index], self.state.width
+        inputs = [
+            (row * width + column_of[number], distance, flags)
+            for distance, number, row, flags in CELL_STRUCT.iter_unpack(data)
+            if (0 <= distance < FARTHEST or distance == UNREACHABLE) and number < len(column_of)
+        ]
+        if len(inputs) * CELL.itemsize < len(data) or not self._wake_rows(data):
+            return False
+        self.state.record(index, inputs)
+        return True
+
+    def _record_arrays(self, inbox: Inbox) -> bool:
+        """Records the entries of all links in one pass, unless one of them is out of range."""
+        records = np.frombuffer(data := b"".join(inbox.values()), CELL)
+        links, columns = self._exchange.origins_of(inbox, records)
+        distances = records["distance"].copy()
+        is_sound = distances.view(np.uint64).max() <= UNREACHABLE
+        if columns is None or not is_sound or not self._wake_rows(data):
             return False
         distances[distances >= FARTHEST] = UNREACHABLE
-        cells = records["row"].astype(np.int64) * state.width + columns
-        state.record_arrays(index, cells, distances, records["flags"])
+        cells = records["row"].astype(np.int64) * self.state.width + columns
+        self.state.record_arrays(links, cells, distances, records["flags"])
         return True
 
     def _decide(self) -> None:
-        self._due, state = None, self.state
-        self._runtime.output.did_routing = True
+        state = self.state
         self._record_all()
         self._find_cut_off()
         cells = state.dirty.ravel().nonzero()[0]
@@ -179,8 +193,10 @@ class Vectors:
         state = self.state
         nearest = state.values[HEARD:, HOPS, : len(self.columns)].min(axis=0)
         cut_off = set((nearest == UNREACHABLE).nonzero()[0].tolist()) - {0}
-        if cut_off != state.cut_off:
-            state.set_cut_off(cut_off)
+        if cut_off != self._cut_off:
+            self._cut_off, flags = cut_off, np.zeros(state.width, np.bool_)
+            flags[list(cut_off)] = True
+            state.set_cut_off(flags)
             names = list(self.columns)
             for listener in self.on_cut_off:
                 listener({names[column] for column in cut_off})
@@ -188,6 +204,6 @@ class Vectors:
     def _decide_cells(self, cells: Integers, extend: Extend) -> tuple[list[bytes], int]:
         if len(cells) <= loop_free.FEW_CELLS:
             news, changes = loop_free.decide(self.state, cells.tolist(), extend)
-            return packing.pack_cells(self.state, news), changes
-        bulletin, changes = loop_free.decide_arrays(self.state, cells, extend)
-        return packing.pack_cell_arrays(self.state, cells, bulletin), changes
+            return packing.pack_cells(self.state, news), len(changes)
+        bulletin, changed, _ = loop_free.decide_arrays(self.state, cells, extend)
+        return packing.pack_cell_arrays(self.state, cells, bulletin), int(np.count_nonzero(changed))

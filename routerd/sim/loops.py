@@ -8,6 +8,7 @@ from routerd.model.spans import FOREVER
 from routerd.router import Router
 from routerd.routing.instances import NOBODY, OFFER, SUCCESSOR, UNREACHABLE
 from routerd.routing.logical import HOP_MASK
+from routerd.routing.slots import LAST
 from routerd.runtime.io import Output
 from routerd.sim.network import Simulation
 
@@ -17,9 +18,8 @@ MOST_HOPS_A_ROUTER = 2
 class _Successors(NamedTuple):
     router: Router
     fingerprint: tuple[Any, ...]
-    edges: list[int]
-    links: dict[str, list[int]]
-    """For each destination, the index of the link to the successor in each slot."""
+    slots: dict[str, tuple[list[int], list[int]]]
+    """For each destination, the edges of its slots, and the successor's link index in each."""
 
 
 class LoopChecker:
@@ -35,24 +35,27 @@ class LoopChecker:
         if not (ssm := router.tables.ssm):
             return
         table = ssm.table
-        links = table.state.values[SUCCESSOR, table.rows]
-        fingerprint = table.edges.tobytes(), links.tobytes()
+        links = table.state.flat_values[SUCCESSOR].take(table.cells)
+        fingerprint = table.keys.tobytes(), links.tobytes()
         old = self._seen.get(name)
         if old and old.router is router and old.fingerprint == fingerprint:
             return
-        columns = dict(zip(ssm.routes.destinations, links.T[1:].tolist(), strict=False))
-        self._seen[name] = new = _Successors(router, fingerprint, table.edges.tolist(), columns)
+        edges, indexes, slots = (table.keys & LAST).tolist(), links.tolist(), {}
+        for column, destination in enumerate(ssm.routes.destinations, 1):
+            own = table.between(column, 0, FOREVER)
+            slots[destination] = [*edges[own], FOREVER], indexes[own]
+        self._seen[name] = _Successors(router, fingerprint, slots)
         # A new loop must pass through the router whose successors have just changed.
-        for destination, column in columns.items():
-            if not old or old.edges != new.edges or old.links.get(destination) != column:
+        for destination, successors in slots.items():
+            if not old or old.router is not router or old.slots.get(destination) != successors:
                 self._follow((name,), destination, 0, FOREVER)
 
     def _follow(self, path: tuple[str, ...], destination: str, start: int, end: int) -> None:
         here = self._seen.get(path[-1])
-        if not here or destination not in here.links:
+        if not here or destination not in here.slots:
             return
         adjacencies = list(here.router.neighbors.links.values())
-        edges, column = here.edges, here.links[destination]
+        edges, column = here.slots[destination]
         slot = max(bisect_right(edges, start) - 1, 0)
         while edges[slot] < end:
             first, index = slot, column[slot]

@@ -82,7 +82,7 @@ class MarkChecker:
             times = [s.harmed_at for s in old.legs if s.start < gap.end and gap.start < s.end]
         if gap.harm.cause is Cause.DRAINED:
             # A source may find the drain by itself, where an earlier fault or a lost notice hid it.
-            times.append(min(gap.harmed_at, *times))
+            times += [*self._evicted_at(old), min(gap.harmed_at, *times)]
         if min(abs(gap.harmed_at - time) for time in times) > _ROUNDING_MS:
             return f"dates its gap at {gap.start} otherwise than its fault"
         return None
@@ -92,6 +92,8 @@ class MarkChecker:
         fresh = [s for s in new.segments if s.version == new.version != old.version]
         if not (marks := [segment.repaired_at for segment in fresh]):
             return None
+        if not new.switching and any(e.reason == "its gap has passed" for e in new.history[-2:]):
+            return None  # The seconds that it was moved for went by while it was signalled.
         is_all_detour = new.switching and all(s.bandwidth == new.bandwidth for s in fresh)
         earliest = self._recorded_at.get(new.id, 1)
         if not any(segment.harm for segment in old.segments):

@@ -24,12 +24,13 @@ class TooManyMessagesError(Exception):
 
 
 @cache
-def react(me, router, bandwidths, sender, message):
+def react(me, router, bandwidths, sender, message, feasible_only):
     """One router's new state and its messages, after a message or (with none) a lost link.
 
     Column 1 is the destination. Link n leads to router n.
     """
-    state = Instances(1, 4)
+    state = Instances(1, 4, feasible_only=feasible_only)
+    state.make_room(2)
     state.values[:, 0, 1], state.masks[:, 0, 1] = router[:8], router[8:]
     state.terms[:, 0] = width.distance_of(np.array(bandwidths))
     state.up = sum(1 << far for far in range(4) if far != me and (far == sender or far in TRIANGLE))
@@ -47,14 +48,14 @@ def react(me, router, bandwidths, sender, message):
     return (*state.values[:, 0, 1].tolist(), *state.masks[:, 0, 1].tolist()), tuple(out)
 
 
-def longest_run(triangle):
+def longest_run(triangle, feasible_only):
     """Router 0 alone has a link to the destination, and loses it."""
     ab, ac, bc = triangle
     bandwidths = (0, ab, ac, 9), (ab, 0, bc, 0), (ac, bc, 0, 0)
     routers = ((*[UNREACHABLE] * 3, NOBODY, *[UNREACHABLE] * 4, 0, 0, 0, 0),) * 3
 
     def step(routers, queue, sender, me, message):
-        router, out = react(me, routers[me], bandwidths[me], sender, message)
+        router, out = react(me, routers[me], bandwidths[me], sender, message, feasible_only)
         queue += tuple((me, far, sent) for far, sent in out)
         routers = (*routers[:me], router, *routers[me + 1 :])
         assert not has_loop(routers)
@@ -98,23 +99,27 @@ def _forget_reactions():
     react.cache_clear()
 
 
-def test_a_cut_off_triangle_ends_in_few_messages_in_every_order():
-    assert max(map(longest_run, SHAPES)) <= 30
+@pytest.mark.parametrize("feasible_only", [False, True])
+def test_a_cut_off_triangle_ends_in_few_messages_in_every_order(feasible_only):
+    assert max(longest_run(shape, feasible_only) for shape in SHAPES) <= 30
 
 
-def test_without_the_deferral_it_counts_to_infinity(monkeypatch):
+@pytest.mark.parametrize("feasible_only", [False, True])
+def test_without_the_deferral_it_counts_to_infinity(monkeypatch, feasible_only):
     monkeypatch.setattr(loop_free, "is_lost", lambda *_: False)
     with pytest.raises(TooManyMessagesError):
-        max(map(longest_run, SHAPES))
+        max(longest_run(shape, feasible_only) for shape in SHAPES)
 
 
 @pytest.mark.parametrize("extend", [width.extend, logical.add_up])
 @pytest.mark.parametrize("links", [1, 3, 9, 64, 70])
-def test_cell_by_cell_and_on_arrays_the_rules_agree(links, extend):
-    random, pair = Random(links), (Instances(2, links), Instances(2, links))
-    one, other = pair
+@pytest.mark.parametrize("feasible_only", [False, True])
+def test_cell_by_cell_and_on_arrays_the_rules_agree(links, extend, feasible_only):
+    random = Random(links)
+    one, other = pair = [Instances(2, links, feasible_only=feasible_only) for _ in range(2)]
     distances = [UNREACHABLE, *((size << 16) + hops for size in range(4) for hops in range(3))]
     for state in pair:
+        state.make_room(8)
         state.originate(0)
     for _ in range(400):
         link, term = random.choice([0, links // 2, links - 1]), random.randrange(4)
@@ -130,17 +135,17 @@ def test_cell_by_cell_and_on_arrays_the_rules_agree(links, extend):
             ]
             one.record(link, inputs)
             cells, heard, flags = np.array(inputs).T
-            other.record_arrays(link, cells, heard, flags.astype(np.uint8))
+            other.record_arrays(np.full(len(cells), link), cells, heard, flags.astype(np.uint8))
         if random.random() < 0.1:
-            cut_off = set(random.sample(range(1, one.width), random.randrange(3)))
+            cut_off = np.isin(range(8), random.sample(range(1, 8), random.randrange(3)))
             for state in pair:
                 state.set_cut_off(cut_off)
         assert (one.dirty == other.dirty).all()
         cells = one.dirty.ravel().nonzero()[0]
         one.dirty[:] = other.dirty[:] = False
         news, changes = loop_free.decide(one, cells.tolist(), extend)
-        bulletin, other_changes = loop_free.decide_arrays(other, cells, extend)
-        assert changes == other_changes
+        bulletin, changed, previous = loop_free.decide_arrays(other, cells, extend)
+        assert changes == list(zip(cells[changed], previous[changed], strict=True))
         assert packing.pack_cells(one, news) == packing.pack_cell_arrays(other, cells, bulletin)
         assert (one.values == other.values).all()
         assert (one.masks == other.masks).all()

@@ -71,4 +71,5 @@ def test_a_hello_that_waits_in_the_socket_still_counts():
 def test_a_malformed_update_costs_the_session_and_no_more(entries):
     bench = Bench()
     bench.give(Received("L", [TableUpdate(("B",), entries)]))
+    bench.time = 0.1
     assert bench.poll().hang_ups == [("L", 5)]

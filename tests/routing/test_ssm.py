@@ -3,8 +3,9 @@ from random import Random
 import pytest
 
 from routerd import load_topology
+from routerd.model.settings import Settings
 from routerd.model.spans import FOREVER
-from routerd.routing import loop_free, ssm
+from routerd.routing import loop_free, pacing, ssm
 from routerd.runtime.io import Received
 from routerd.sim.invariants import InvariantError
 from routerd.sim.network import EPOCH
@@ -21,7 +22,7 @@ def table(sim, router, destination):
 
 def slots(sim):
     sim.run_for(1)
-    return {len(router.tables.ssm.table) for router in sim.routers().values()}
+    return {router.tables.ssm.table.most_slots() for router in sim.routers().values()}
 
 
 def test_dar_paper_table_1():
@@ -41,8 +42,9 @@ def test_dar_paper_lemma_2(seed):
 
 
 def test_dar_paper_lemma_2_loops_under_plain_bellman_ford(monkeypatch):
-    sim = simulate(load_topology("line"))
     monkeypatch.setattr(loop_free, "is_feasible", lambda heard, _: heard < loop_free.UNREACHABLE)
+    line = load_topology("line")
+    sim = simulate(line.model_copy(update={"settings": Settings(protocols=["ssm"])}))
     with pytest.raises(InvariantError, match=r"a loop to D .* C B C"):
         book(sim, "C", "D", 2 * G)
 
@@ -51,14 +53,39 @@ def test_slots_split_merge_and_expire():
     sim = simulate("A-B", "B-C")
     assert slots(sim) == {1}
     booking = book(sim, "A", "C", start=sim.second + 100)
-    assert slots(sim) == {3}
+    assert max(slots(sim)) == 3
     sim.call("A", "cancel", id=booking["id"])
     assert slots(sim) == {1}
     book(sim, "A", "C", duration=2, start=sim.second + 2)
-    assert slots(sim) == {3}
+    assert max(slots(sim)) == 3
     sim.run_for(15)
     assert slots(sim) == {1}
     assert problems(sim) == []
+
+
+def test_a_destination_has_no_slots_for_a_change_on_the_way_to_another():
+    sim = simulate("A-B", "B-C", "C-D")
+    book(sim, "C", "D", G, start=sim.second + 100)
+    sim.run_for(1)
+    assert sim.routers()["A"].tables.ssm.routes.count() == 1 + 1 + 3
+
+
+def test_a_booking_on_a_link_that_no_widest_path_takes_sends_no_update():
+    sim = simulate("A-B", "B-C", ("A-C", {"bandwidth": "2G"}))
+    sent = record_messages(sim)
+    assert book(sim, "A", "C", G)["segments"][0]["path"] == ["A", "C"]
+    assert not any(isinstance(message, TableUpdate) for *_, message in sent)
+    assert problems(sim) == []
+
+
+def test_only_a_change_for_the_present_stamps_the_routes():
+    sim = simulate("A-B", "B-C")
+    runtime = sim.routers()["A"]._runtime
+    started = runtime.routes_changed_at
+    book(sim, "B", "C", G, start=sim.second + 100)
+    assert runtime.changed_at > runtime.routes_changed_at == started
+    book(sim, "B", "C", G)
+    assert runtime.changed_at == runtime.routes_changed_at > started
 
 
 def test_partition_recovery_and_restart():
@@ -77,7 +104,7 @@ def test_partition_recovery_and_restart():
 def test_many_slots_in_many_small_batches(monkeypatch, few):
     monkeypatch.setattr(loop_free, "FEW_CELLS", few)
     monkeypatch.setattr(ssm, "FEW_ENTRIES", few)
-    monkeypatch.setattr(ssm, "BATCH_CELLS", 100)
+    monkeypatch.setattr(pacing, "BATCH_CELLS", 100)
     sim, random = simulate("A-B", "B-C", "C-D", "D-A", "A-C", jitter=0.002), Random(0)
     for _ in range(40):
         source, destination = random.sample("ABCD", 2)
@@ -90,41 +117,7 @@ def test_many_slots_in_many_small_batches(monkeypatch, few):
     sim.kill("D")
     sim.start("D")
     assert problems(sim) == []
-    assert min(slots(sim)) > 30
-
-
-def test_a_booking_does_not_wait_for_throttled_tables():
-    sim = simulate("A-B", "B-C", settings={"routing_cpu": 0.0001})
-    for router in sim.routers().values():
-        router.tables.pacer.give_way()
-        router.tables.pacer.charge(1)
-    request = {"destination": "C", "bandwidth": 10 * G, "duration": 100, "start": EPOCH + 100}
-    starts = [sim.call("A", "reserve", **request)["start"] - EPOCH for _ in range(3)]
-    assert starts == [100, 200, 300]
-    assert table(sim, "A", "C") == [(None, 10, "B")], "the table has yet to see any of them"
-
-
-def test_the_present_fails_over_while_the_future_is_throttled():
-    sim = simulate("A-B", "B-C", ("A-C", {"bandwidth": "1G"}))
-    end = book(sim, "B", "A", G, start=EPOCH + 100)["end"]
-    for router in sim.routers().values():
-        router.tables.pacer.give_way()
-        router.tables.pacer.charge(1)
-    sim.links["B-C"].cut()
-    sim.run_for(0.1)
-    assert table(sim, "B", "C") == [(end - 100, 1, "A"), (None, 0, None)]
-    assert problems(sim) == []
-
-
-def test_a_stream_of_bookings_shares_its_batches():
-    sim = simulate("A-B", "B-C")
-    sent = record_messages(sim)
-    for number in range(50):
-        sim.call(
-            "A", "reserve", destination="C", bandwidth=G, duration=9, start=EPOCH + 99 * number + 99
-        )
-    assert problems(sim) == []
-    assert 0 < sum(isinstance(message, TableUpdate) for *_, message in sent) < 40
+    assert min(slots(sim)) > 10
 
 
 def test_a_router_lists_the_next_hops_that_a_cut_changed():

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from routerd.daemon.telemetry.summaries import Summaries
 from routerd.model.errors import PeerError
 from routerd.model.settings import Settings
-from routerd.routing.instances import Instances
 from routerd.routing.loop_free import Bulletin
 from routerd.routing.packing import pack_run_arrays
+from routerd.routing.slots import SlotTable
 from routerd.sim.schedules import Schedule
 from routerd.wire import codec, entries
 
@@ -64,9 +64,10 @@ def test_garbage_gives_messages_or_a_peer_error(data):
 
 
 def test_entries_join_slots_that_touch_and_agree():
-    edges, slots = np.array([0, 10, 20, 30, 40, 50]), np.array([0, 1, 2, 4])
+    table, starts, slots = SlotTable(1), np.arange(0, 50, 10), np.array([0, 1, 2, 4])
+    table.cover(0 * starts, starts, starts + 10)
     none = np.zeros(4, np.uint8)
     bulletin = Bulletin(np.array([7, 7, 8, 8]), none + 1, none.astype(bool), none)
-    (data,) = pack_run_arrays(Instances(1, 1), edges, slots, np.zeros(4, np.int64), bulletin)
+    (data,) = pack_run_arrays(table, slots, bulletin)
     runs = np.frombuffer(data, entries.ENTRY)
     assert runs.tolist() == [(0, 20, 7, 0, 1), (20, 30, 8, 0, 1), (40, 50, 8, 0, 1)]

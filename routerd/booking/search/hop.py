@@ -342,7 +342,9 @@ class Probing:
     def _along(self, probe: Probe, report: _Forwarded) -> Iterator[tuple[Adjacency, Weights]]:
         """Yields the next link of the probe's route, or notes why it cannot be taken."""
         for link_id in probe.route[len(probe.trail) :][:1]:
-            if not (link := self._neighbors.links.get(link_id)) or not link.up:
+            if (link := self._neighbors.links.get(link_id)) and self._neighbors.is_starting(link):
+                return
+            if not link or not link.up:
                 report.block(Reason.LINK_DOWN, link_id, probe.times)
             elif sums := sums_over(link, probe.sums, probe.demand, self._runtime.metrics):
                 yield link, sums

@@ -224,7 +224,7 @@ def _table_sizes(router: Router, slots: int) -> Json:
         "destinations": sum(bool(tables.distances.hops(name)) for name in destinations),
         "slots": slots,
         "table_entries": {
-            "ssm": slots * len(tables.ssm.routes.destinations) if tables.ssm else 0,
+            "ssm": tables.ssm.routes.count() if tables.ssm else 0,
             "dmr": sum(len(tables.kept_paths(name)) for name in destinations),
             "link_state": sum(1 for _ in tables.link_state.ways()) if tables.link_state else 0,
         },

@@ -73,21 +73,29 @@ def busiest(lab: routerd.Lab, network: Network) -> tuple[str, int]:
     return next((link, n) for link, n in used.most_common() if not network.is_bridge(link))
 
 
+def statuses(lab: routerd.Lab) -> list[Json]:
+    found = []
+    for name in lab.status()["routers"]:
+        with lab.blocking_client(name) as client:
+            found.append(client.status())
+    return found
+
+
 def cut(lab: routerd.Lab, link: str, quiet_seconds: float = usage.QUIET_SECONDS) -> Json:
     """Returns the seconds from the cut to each stage, and how many bookings broke for a while."""
-    before = lab.status()["routers"].values()
+    before = statuses(lab)
     usage.fall_out_of_step()
     began = lab.link_down(link, wait=False)["time"]
     time.sleep(quiet_seconds)
     lab.wait(PATIENCE_SECONDS)
-    after = lab.status()["routers"].values()
+    after = statuses(lab)
     stamps = "rerouted_at", "repaired_at", "routes_changed_at", "changed_at"
     result = {key: max(router[key] for router in after) - began for key in stamps}
     result["detected_at"] = (
         min(r["detected_at"] for r in after if r["detected_at"] >= began) - began
     )
-    broken = (sum(router["repairs"]["broken"] for router in look) for look in (before, after))
-    return result | {"broken": -next(broken) + next(broken), "began": began}
+    had, has = (sum(router["repairs"]["broken"] for router in look) for look in (before, after))
+    return result | {"broken": has - had, "began": began}
 
 
 def restore(lab: routerd.Lab, link: str) -> None:

@@ -40,8 +40,9 @@ DISCOVERY_TICKS = 3
 """Discovery is over after this many ticks of the pacing timer without news."""
 
 QUIET_SECONDS = 0.01
-QUIET_SECONDS_A_ROUTER = 0.002
-"""Signalling is over after a silence of the first time, plus the second for each router a core."""
+QUIET_SECONDS_A_PAIR = 0.00024
+"""Signalling is over after a silence of the first time, plus the second for each pair of routers
+on a core: with more of them, paths are longer, and a message also waits longer at each hop."""
 BURST_QUIETS = 10
 """Signalling is a stream once it has lasted for this many such silences."""
 STREAM_QUIET_SECONDS = 0.5
@@ -124,7 +125,7 @@ class Pacer:
         crowd = CROWDED_SHARE / self._share
         tick_seconds = max(PACING_SECONDS, TICK_SECONDS_A_ROUTER * crowd)
         self._tick_seconds = min(tick_seconds, MOST_PACING_SECONDS)
-        quiet_seconds = QUIET_SECONDS + QUIET_SECONDS_A_ROUTER * crowd
+        quiet_seconds = QUIET_SECONDS + QUIET_SECONDS_A_PAIR * crowd**2
         self._signalling = _Signalling(min(quiet_seconds, STREAM_QUIET_SECONDS))
         self._slots_rest_seconds = min(SLOTS_REST_SECONDS_A_ROUTER * crowd, MOST_REST_SECONDS)
         self.workers: dict[Job, Callable[[], None]] = {}

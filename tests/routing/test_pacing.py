@@ -77,5 +77,5 @@ def test_a_stream_of_bookings_shares_its_batches():
 
 
 def test_a_stream_with_pauses_is_known_by_its_collisions():
-    crowded = {"routing_cpu": 0.004}
+    crowded = {"routing_cpu": 0.007}
     assert updates_for_a_stream(0.08, **crowded) < updates_for_a_stream(0.3, **crowded) / 3

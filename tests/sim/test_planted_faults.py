@@ -86,12 +86,12 @@ def yield_to_anyone(rights, claim):
     return bool(rights.harmed_at and claim.repaired_at)
 
 
-def report_whole_claims(notices, claim, _spans, reason, since, tell=Notices.tell):
-    tell(notices, claim, [(claim.start, claim.end)], reason, since)
+def report_whole_claims(notices, claim, _spans, reason, since, tell=Notices.tell, **more):
+    tell(notices, claim, [(claim.start, claim.end)], reason, since, **more)
 
 
-def date_late(notices, claim, spans, reason, since, tell=Notices.tell):
-    tell(notices, claim, spans, reason, since + 1000)
+def date_late(notices, claim, spans, reason, since, tell=Notices.tell, **more):
+    tell(notices, claim, spans, reason, since + 1000, **more)
 
 
 def leave_unmarked(plan, new, part=None, put=Detours._put):

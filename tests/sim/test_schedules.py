@@ -8,7 +8,7 @@ from routerd.sim.schedules import Schedule
 
 def test_schedules():
     tally = Counter()
-    for seed in range(100):
+    for seed in range(165):
         print("seed", seed)
         tally += Schedule(seed).run()
     repairs = "moved", "broken", "restored", "rescheduled", "preempted", "failovers"

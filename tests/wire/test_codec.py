@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from routerd.booking.signalling.notices import MANY_CLAIMS
 from routerd.daemon.telemetry.summaries import Summaries
 from routerd.model.errors import PeerError
 from routerd.model.settings import Settings
@@ -16,6 +17,7 @@ from routerd.sim.schedules import Schedule
 from routerd.wire import codec, entries
 
 from daemon_support import as_lines
+from support import book, simulate
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +28,12 @@ def sent():
     def record(_name, output):
         sent.extend(m for batch in (output.messages.values() if output else ()) for m in batch)
 
+    crowded = simulate("A-B", "B-C", "A-D", "D-C")
+    for _ in range(MANY_CLAIMS):
+        book(crowded, "A", "C", 1)
+    crowded.after_step.append(record)
+    crowded.links["B-C"].cut()
+    crowded.settle()
     # Two kinds are rare, so the search starts at a seed that sends them.
     for seed in range(42, 142):
         if {type(message) for message in sent} != set(codec._TAGS):

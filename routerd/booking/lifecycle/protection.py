@@ -83,5 +83,7 @@ async def find_backup(
                     break
             elif avoid == links and cover and cover[-1].end == (end := asked[0][1]):
                 echo = await search.fullest(wanted, asked, [(end - 1, end)], ())
-                look_again_at = min([look_again_at, *(way.times[-1][0] for way in echo.arrivals)])
+                for way in echo.arrivals:
+                    lacking = intersect(left, [(0, way.times[-1][0])])
+                    look_again_at = min(look_again_at, lacking[-1][1] if lacking else 0)
     return [replace(segment, is_backup=True) for segment in found], look_again_at

@@ -180,7 +180,8 @@ class Chronicle:
         victims = [
             claim
             for claim in dict.fromkeys(claim for state in states for claim in state.claims)
-            if (claim.booking, claim.bandwidth) == (event["booking"], bandwidth)
+            if (claim.booking, claim.part, claim.bandwidth)
+            == (event["booking"], event["part"], bandwidth)
             and claim.start <= spans[0][0] < spans[-1][1] <= claim.end
         ]
         self.new_evictions.append(eviction := Eviction(event, spans, bandwidth, victims))

@@ -59,6 +59,8 @@ class MarkChecker:
         known = spans_of(segment for segment in old.segments if segment.harm)
         for gap in outside([segment for segment in new.segments if segment.harm], known):
             assert gap.harm
+            if not (new.switching or gap.version):
+                continue  # Its one path is new, and lacks these seconds.
             if gap.harm.cause in _EVICTIONS and (fault := self._fault_in_eviction(old, gap)):
                 return fault
             if gap.harm.cause in (Cause.LINK_DOWN, Cause.UNFIT):
@@ -92,7 +94,8 @@ class MarkChecker:
         fresh = [s for s in new.segments if s.version == new.version != old.version]
         if not (marks := [segment.repaired_at for segment in fresh]):
             return None
-        if not new.switching and any(e.reason == "its gap has passed" for e in new.history[-2:]):
+        ended = {(s.end, s.links) for s in new.segments if not s.version}
+        if not new.switching and (fresh[0].start, fresh[0].links) in ended:
             return None  # The seconds that it was moved for went by while it was signalled.
         is_all_detour = new.switching and all(s.bandwidth == new.bandwidth for s in fresh)
         earliest = self._recorded_at.get(new.id, 1)

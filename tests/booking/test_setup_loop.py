@@ -155,3 +155,15 @@ def test_a_router_that_keeps_restarting_holds_no_request_up_for_ever():
         )
         sim.run_for(1.9)
     assert ticket in sim.answers
+
+
+@pytest.mark.parametrize("switching", [True, False])
+def test_a_split_moves_as_a_whole_if_its_sound_part_cannot_be_signalled_again(switching):
+    sim = simulate(("A-B", {"bandwidth": "6G"}), "B-Z", ("A-C", {"bandwidth": "4G"}), "C-Z", "A-Z")
+    blocker = book(sim, "A", "Z")
+    split = book(sim, "A", "Z", max_paths=2, switching=switching)
+    sim.call("A", "cancel", id=blocker["id"])
+    sim.feed("B", Storage(is_full=True))
+    sim.links["C-Z"].cut()
+    split = look(sim, split)
+    assert (changes(split), paths(split)) == (["booked", "moved"], ["AZ"])

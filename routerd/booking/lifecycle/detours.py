@@ -59,6 +59,8 @@ class Detours:
         self.planned = booking.but(displaces=NO_PRIORITY, harmed_at=0)
         """The booking with the rights that the plan needs."""
         self._is_own_path_full = False
+        self._stuck: list[Span] = []
+        """When a split's sound parts cannot be signalled again, so it moves only as a whole."""
         self.is_sure = True
         """False if a search ran out of budget, so that a gap may have a path after all."""
         self.look_again_at = FOREVER
@@ -81,6 +83,15 @@ class Detours:
         """Closes every gap by one path, on trust."""
         spans, bandwidth = spans_of(self.gaps()), self._booking.bandwidth
         self._put([Segment(*span, bandwidth, path.path, path.links) for span in spans])
+
+    async def mind_full_disks(self) -> None:
+        """Finds the gaps of a split whose sound parts pass a hop that cannot store."""
+        beside = inside(_carried(self.segments), spans_of(self.gaps()))
+        for path in {segment.links: segment for segment in beside}.values():
+            spans = spans_of(segment for segment in beside if segment.links == path.links)
+            echo = await self._search.follow(self.planned, path, spans, (), watch=True)
+            for reason, _, times in echo.blocks:
+                self._stuck = union([*self._stuck, *(times if reason is Reason.NO_STORAGE else ())])
 
     async def use_what_is_free(self, *, is_fresh: bool) -> None:
         """After a fresh fault it looks near the old path. Later it first tries that path itself."""
@@ -206,6 +217,8 @@ class Detours:
         carried = [segment for segment in own if not segment.is_idle]
         present, whole, had = (carried or own)[0], spans_of(own), spans_of(carried)
         gaps = spans_of(gap for gap in self.gaps(since) if gap.part == part)
+        if intersect(whole, self._stuck):
+            return
         others = {s.part: s for s in self.segments if s.part != part and not s.is_idle}
         wanted, taken = wanted.but(bandwidth=present.bandwidth), _taken_by(others.values())
         ways: list[Arrival] = []
@@ -290,7 +303,11 @@ class Detours:
                 if gap.is_idle and gap.part == part and since in (None, gap.harmed_at):
                     need = gap.bandwidth, taken, by_path and gap.links
                     groups.setdefault(need, (gap, taken, []))[2].append((gap.start, gap.end))
-        return [(gap, taken, union(spans)) for gap, taken, spans in groups.values()]
+        usable = (
+            (gap, taken, subtract(union(spans), self._stuck))
+            for gap, taken, spans in groups.values()
+        )
+        return [group for group in usable if group[2]]
 
     def _put(self, new: Sequence[Segment], part: int | None = None) -> None:
         """Puts paths in the place of one part, or of all, and dates those that close a gap."""

@@ -167,6 +167,8 @@ class Restoration:
             self._paths.working,
             self._runtime.latest_millisecond,
         )
+        if self._progress.last_refusal is Reason.NO_STORAGE:
+            await plan.mind_full_disks()
         if plan.gaps() and await self._parts.shared.is_cut_off(booking):
             await plan.review(plan.gaps() if booking.state is State.BROKEN else [])
         elif plan.gaps() and booking.state is not State.BROKEN:

@@ -180,7 +180,13 @@ class Search:
         return Finding(segments, echo.outcome is Outcome.COMPLETE)
 
     async def follow(
-        self, booking: Booking, route: Segment, spans: list[Span], taken: Taken
+        self,
+        booking: Booking,
+        route: Segment,
+        spans: list[Span],
+        taken: Taken,
+        *,
+        watch: bool = False,
     ) -> Echo:
         """Finds the instants of `spans` at which a segment's own links have its bandwidth free."""
         demand = self._timeouts.demand(booking)._replace(bandwidth=route.bandwidth)
@@ -190,7 +196,9 @@ class Search:
             "route": route.links,
             "taken": taken,
         }
-        return await self.flood(booking, demand, Window(0, 0, 1), Spread.EVERYWHERE, **way)
+        return await self.flood(
+            booking, demand, Window(0, 0, 1), Spread.EVERYWHERE, watch=watch, **way
+        )
 
     async def fullest(
         self, booking: Booking, spans: list[Span], gaps: list[Span], taken: Taken

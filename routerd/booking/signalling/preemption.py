@@ -99,7 +99,12 @@ class Preemption:
         self._ledger.evict(victim, spans)
         if not victim.is_idle:
             lost = [{"start": s, "end": e, "bandwidth": victim.bandwidth} for s, e in spans]
-            what = {"booking": victim.booking, "link": victim.link, "spans": lost}
+            what = {
+                "booking": victim.booking,
+                "part": victim.part,
+                "link": victim.link,
+                "spans": lost,
+            }
             self._runtime.publish("displaced", **what, reason=reason.name.lower(), by=by)
 
 

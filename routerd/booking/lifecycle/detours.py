@@ -257,6 +257,7 @@ class Detours:
     ) -> None:
         """Makes gaps of the seconds that a part's old path had, and its new one lacks."""
         if spans:
+            self.look_again_at = 0  # The search was for paths that close the old gaps, not these.
             since = min(segment.harmed_at for segment in self.segments if segment.harmed_at)
             gap = replace(
                 path.bare(),

@@ -77,21 +77,27 @@ class MarkChecker:
             for eviction in self._chronicle.evictions[old.id]
             if (eviction.event["reason"], eviction.event["link"]) == gap.harm
         ]
-        if subtract([(gap.start, gap.end)], union(s for e in evictions for s in e.spans)):
+        harmed = [span for eviction in evictions for span in eviction.spans]
+        if gap.harm.cause is Cause.DRAINED:
+            # The source names the drain that is in its way now, whatever took the claim first.
+            ends = (r.neighbors.links.get(gap.harm.link) for r in self._sim.routers().values())
+            harmed += [span for end in ends if end for span in end.config.drains]
+        if subtract([(gap.start, gap.end)], union(harmed)):
             return f"has a gap from {gap.start} to {gap.end}, which is larger than its harm"
         times = [1000 * eviction.event["time"] for eviction in evictions]
         if gap.harm.cause is Cause.YIELDED:
             times = [s.harmed_at for s in old.legs if s.start < gap.end and gap.start < s.end]
         if gap.harm.cause is Cause.DRAINED:
             # A source may find the drain by itself, where an earlier fault or a lost notice hid it.
-            times += [*self._evicted_at(old), min(gap.harmed_at, *times)]
+            times += [*self._evicted_at(old), min([gap.harmed_at, *times])]
         if min(abs(gap.harmed_at - time) for time in times) > _ROUNDING_MS:
             return f"dates its gap at {gap.start} otherwise than its fault"
         return None
 
     def _fault_in_detours(self, old: Booking, new: Booking, now: int) -> str | None:
         """A version that a repair signals has a detour, dated between its fault and now."""
-        fresh = [s for s in new.segments if s.version == new.version != old.version]
+        # One that is harmed in the turn that records it has lost its mark already.
+        fresh = [s for s in new.segments if s.version == new.version != old.version and not s.harm]
         if not (marks := [segment.repaired_at for segment in fresh]):
             return None
         ended = {(s.end, s.links) for s in new.segments if not s.version}

@@ -173,12 +173,14 @@ def loaded(figures: Figures, source: str, runs: int, small: float | None = None)
                 figures.add(
                     f"{row} {stage}, s", [stages[key]], floor=empty, target=target * (not small)
                 )
-            restore(lab, link)
+            if runs > 1:
+                restore(lab, link)
         for _ in range(runs):
             link, _ = busiest(lab, network)
             outage = protected_outage(lab, network, link)
             figures.add(f"{row} a protected booking's outage, ms", [outage], target="50")
-            restore(lab, link)
+            if runs > 1:
+                restore(lab, link)
     return moved
 
 
@@ -219,7 +221,8 @@ def main() -> None:
     if arguments.only in (None, "small", "sizes"):
         small = loaded(figures, "sndlib/germany50", arguments.runs)
         if arguments.only != "small":
-            loaded(figures, "gabriel/250/0", arguments.runs, small)
+            # Its tables take over a minute after each change, so it runs once.
+            loaded(figures, "gabriel/250/0", 1, small)
     if arguments.only in (None, "crowd"):
         crowd(figures, 3000)
     if arguments.only in (None, "demo"):

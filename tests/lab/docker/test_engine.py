@@ -151,7 +151,9 @@ def test_a_lab_that_compose_starts(routerd, file, base, tmp_path):
         compose("restart", "observer")
         assert inside("wait", "--all")["converged"]
         compose("stop", "observer")
-        assert routerd.json("status")["routers"] == before
+        for name, router in routerd.json("status")["routers"].items():
+            # Slots that are over are dropped as time passes.
+            assert router | {"slots": None} == before[name] | {"slots": None}
         assert routerd.json("cancel", booking["id"])["state"] == "cancelled"
         names = [router["container"] for router in before.values()]
         wait_until(

@@ -61,7 +61,8 @@ class DecisionChecker:
         else:
             start = max(booking.start, network.now)
             rest, window = terms | {"start": start}, (start, start)
-            is_over = start >= booking.end
+            # A second that has passed since the request came may be what no free path had.
+            is_over = start >= booking.end or (not change.old and booking.start < start)
             if is_over or not network.earliest_start(rest, window, FREE, is_new=not change.old):
                 spans = []
         return spans, "though a free path stood throughout"

@@ -89,7 +89,7 @@ class MarkChecker:
             times = [s.harmed_at for s in old.legs if s.start < gap.end and gap.start < s.end]
         if gap.harm.cause is Cause.DRAINED:
             # A source may find the drain by itself, where an earlier fault or a lost notice hid it.
-            times += [*self._evicted_at(old), min([gap.harmed_at, *times])]
+            times += [*self._evicted_at(old), min(gap.harmed_at, max(times, default=gap.harmed_at))]
         if min(abs(gap.harmed_at - time) for time in times) > _ROUNDING_MS:
             return f"dates its gap at {gap.start} otherwise than its fault"
         return None

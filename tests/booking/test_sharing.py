@@ -233,3 +233,11 @@ def test_a_broken_split_returns_though_no_one_path_leaves_its_source():
     assert states(sim, split) == ["broken"]
     sim.links["B-Z"].restore()
     assert states(sim, split) == ["scheduled"]
+
+
+def test_the_parts_of_a_split_choose_their_victims_together():
+    sim = simulate("S-A", ("A-B", {"bandwidth": "3G"}), "B-Z", ("A-C", {"bandwidth": "2G"}), "C-Z")
+    book(sim, "S", "A", 3 * G, priority=0, **EXACTLY)
+    small, large = (book(sim, "S", "A", rate * G, **EXACTLY) for rate in (1, 4))
+    book(sim, "S", "Z", 5 * G, max_paths=2, **STRONG, **EXACTLY)
+    assert states(sim, small, large) == ["scheduled", "preempted"]

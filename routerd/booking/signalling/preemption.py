@@ -42,7 +42,7 @@ class Preemption:
                 return Obstacle(Reason.FULL, short, self._runtime.millisecond)
             if message.is_held and claim.displaces != NO_PRIORITY:
                 continue
-            capacity, claims = self._ledger.claimed[link_id].capacity, self._in_force(link_id)
+            capacity, claims = self._ledger.claimed[link_id].capacity, self._beside(claim)
             losses = choose_victims(capacity, claims, self._rest_of(claim), claim, message.victims)
             victims = [*message.victims, *(c.booking for c in losses if not c.is_idle)]
             message = message._replace(victims=tuple(dict.fromkeys(victims)), waits=True)
@@ -76,6 +76,18 @@ class Preemption:
 
     def _in_force(self, link_id: str) -> list[Claim]:
         return [claim for claim in self._ledger.claimed[link_id] if claim.is_in_force]
+
+    def _beside(self, claim: Claim) -> list[Claim]:
+        """Returns what is to share the link with a claim.
+
+        That takes in the other waiting parts of its split, since one victim may serve them all.
+        """
+        own = self._ledger.committed_claims((claim.booking, claim.version))
+        parts = [c for c in own if c.link == claim.link and c != claim and not c.is_in_force]
+        capacity, in_force = self._ledger.claimed[claim.link].capacity, self._in_force(claim.link)
+        if parts and not shortfall(capacity, in_force + parts, claim, self._rest_of(claim)):
+            return in_force + parts
+        return in_force
 
     def _rest_of(self, claim: Claim) -> Span:
         return max(claim.start, self._runtime.second), claim.end
